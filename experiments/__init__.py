@@ -1,0 +1,1 @@
+"""The ``lowprec`` command. Nothing here is a public Python interface."""
