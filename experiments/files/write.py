@@ -1,0 +1,124 @@
+"""Write files whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import scipy.io
+from numpy.typing import ArrayLike
+
+
+def _write_text(file: IO[bytes], x: np.ndarray, header: str = "") -> None:
+    np.savetxt(file, x, fmt="%.17g", header=header, comments="")  # 17 digits identify a float64.
+
+
+_WRITERS: dict[str, Callable[[IO[bytes], np.ndarray], None]] = {
+    ".npy": np.save,
+    ".mat": lambda file, x: scipy.io.savemat(file, {"x": x}, oned_as="column"),
+    ".mtx": lambda file, x: _write_text(
+        file, x, f"%%MatrixMarket matrix array real general\n{x.size} 1"
+    ),
+    ".csv": _write_text,
+    ".txt": _write_text,
+}
+VECTOR_SUFFIXES = tuple(_WRITERS)
+
+
+def check_writable(path: str | os.PathLike[str], suffixes: Collection[str] | None = None) -> None:
+    """Check, before any work is done, that a file can be written.
+
+    Parameters
+    ----------
+    path : path-like
+        The file to create or replace.
+    suffixes : collection of str, optional
+        The extensions allowed, in lower case, such as `VECTOR_SUFFIXES`. By default any is.
+
+    Raises
+    ------
+    ValueError
+        If the folder is missing or read-only, the path is a folder, or the suffix is unknown.
+    """
+    target = Path(path)
+    with _writing(target):
+        if os.fspath(path).endswith(("/", os.sep)) or (target.exists() and not target.is_file()):
+            raise ValueError(f"{path}: is a folder or a device; give the name of a file")
+        if not target.parent.is_dir():
+            raise ValueError(f"{path}: the folder {target.parent} does not exist; create it first")
+    if suffixes is not None and target.suffix.lower() not in suffixes:
+        raise ValueError(f"{path}: unknown extension; use one of {', '.join(suffixes)}")
+    if not os.access(target.parent, os.W_OK | os.X_OK):
+        raise ValueError(f"{path}: the folder {target.parent} is read-only; choose another")
+
+
+@contextmanager
+def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary file that replaces `path` only if the block succeeds.
+
+    Parameters
+    ----------
+    path : path-like
+        The file to create or replace.
+
+    Yields
+    ------
+    pathlib.Path
+        An empty file in the same folder, with the same suffix. It is removed on failure.
+
+    Raises
+    ------
+    ValueError
+        If the file cannot be created or replaced. Exceptions from the block pass unchanged.
+    """
+    check_writable(path)
+    target = Path(path)
+    # Not tempfile, whose files only their owner may read.
+    temporary = target.with_name(f".partial-{secrets.token_hex(8)}{target.suffix}")
+    with _writing(target):
+        temporary.touch(exist_ok=False)
+    try:
+        yield temporary
+        with _writing(target):
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())  # Or a power cut could keep the name and lose the data.
+            temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_vector(path: str | os.PathLike[str], x: ArrayLike) -> None:
+    """Write a vector without loss, whole or not at all.
+
+    Parameters
+    ----------
+    path : path-like
+        Its extension, one of `VECTOR_SUFFIXES`, sets the format. A .mat holds the column ``x``.
+    x : array_like
+        Real and one-dimensional. It is written as float64.
+
+    Raises
+    ------
+    ValueError
+        If `x` is not a real vector or the file cannot be written.
+    """
+    check_writable(path, VECTOR_SUFFIXES)
+    x = np.asarray(x)
+    if x.ndim != 1 or not np.can_cast(x.dtype, np.float64):
+        raise ValueError(f"{path}: x is {x.dtype} of shape {x.shape}; pass a real vector")
+    with whole_file(path) as temporary, _writing(Path(path)), temporary.open("wb") as file:
+        _WRITERS[temporary.suffix.lower()](file, x.astype(np.float64))
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(
+            f"{path}: cannot be written ({error.strerror or error}); "
+            "check the path, its permissions and the free space"
+        ) from error
