@@ -1,0 +1,40 @@
+"""Size limits, applied to what a header claims before memory is set aside for it."""
+
+import math
+from collections.abc import Sequence
+
+from .errors import FileError, damaged
+
+MAX_VALUES = 250_000_000  # 2 GB as float64.
+MAX_SIDE = 50_000_000  # Even an empty sparse matrix needs a pointer for each row.
+MAX_TEXT_BYTES = 2**30
+MAX_LINES = 50_000_000
+MAX_DEFLATE_RATIO = 1032  # The most that zlib can achieve.
+
+
+def check_size(shape: Sequence[int], stored: int | None = None, line: int | None = None) -> None:
+    """Refuse an array that is too large. `stored` counts the entries of a sparse one."""
+    sides = [int(side) for side in shape]  # Python's integers cannot wrap around.
+    count = math.prod(sides) if stored is None else int(stored)
+    if min([count, *sides]) < 0:
+        raise damaged("a negative size")
+    if count > MAX_VALUES or max(sides, default=0) > MAX_SIDE:
+        raise FileError(
+            f"claims a size of {dimensions(sides)} with {count:,} values, over the limit of "
+            f"{MAX_SIDE:,} rows or columns and {MAX_VALUES:,} values; "
+            "check the header or use a smaller problem",
+            line,
+        )
+
+
+def check_count(count: int) -> None:
+    """Refuse one of the flat arrays of a sparse matrix if it is too long."""
+    if count > MAX_VALUES:
+        raise FileError(
+            f"claims {count:,} values, over the limit of {MAX_VALUES:,}; use a smaller problem"
+        )
+
+
+def dimensions(shape: Sequence[int]) -> str:
+    """Write a shape as ``3 x 4``."""
+    return " x ".join(map(str, shape)) or "1"

@@ -1,0 +1,72 @@
+"""The text format that Octave's ``save`` writes by default."""
+
+import re
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import COMPLEX, Variable, Variables
+from .errors import FileError
+from .limits import check_size
+from .matrix_market import from_triplets
+from .text import parse_rows, without_comments
+
+_FIELD = re.compile(r"[#%] (\w+): (.*\S)")
+_RESAVE = "save it from Octave with 'save -v7'"
+
+
+def is_octave(lines: list[str]) -> bool:
+    """Say whether the text starts with Octave's description of a variable."""
+    return bool(re.search(r"^[#%] name: .*\n[#%] type: ", "\n".join(lines[:5]), re.M))
+
+
+def octave_variables(lines: list[str]) -> Variables:
+    """List the variables of an Octave text file."""
+    starts = [i for i, line in enumerate(lines) if line.startswith(("# name: ", "% name: "))]
+    variables = {}
+    for start, end in pairwise([*starts, len(lines)]):
+        matches = map(_FIELD.match, lines[start : min(start + 5, end)])
+        fields = {match[1]: match[2] for match in matches if match}
+        kind = fields["type"].removeprefix("global ")
+        # Their members look just like variables of the file.
+        if re.search("struct|cell|class|handle", kind):
+            raise FileError(f"holds a {kind}, which is not read from text; {_RESAVE}", start + 2)
+        shape: tuple[int, ...] = int(fields.get("rows", 1)), int(fields.get("columns", 1))
+        if "ndims" in fields and kind.endswith("matrix"):
+            shape = tuple(map(int, lines[start + 3].split()))
+        load = partial(_load, lines, start, end, kind, fields, shape)
+        variables[fields["name"]] = Variable(shape, None if "string" in kind else load)
+    return variables
+
+
+def _load(
+    raw: list[str], start: int, end: int, kind: str, fields: dict[str, str], shape: tuple[int, ...]
+) -> np.ndarray | sparse.coo_array:
+    if "complex" in kind:
+        raise FileError(COMPLEX, start + 2)
+    kind = re.sub(r"(float|bool|u?int\d+) ", "", kind)
+    lines = [""] * start + without_comments(raw[start:end])
+    stored = int(fields["nnz"]) if "nnz" in fields else None
+    check_size(shape, min(shape) if kind == "diagonal matrix" else stored, start + 1)
+
+    def rows(count: int, width: int) -> np.ndarray:
+        values = parse_rows(lines, width)
+        if len(values) != count:
+            raise FileError(
+                f"announces {count} rows but holds {len(values)}; check that the file is complete",
+                start + 1,
+            )
+        return values
+
+    if kind == "sparse matrix" and stored is not None:
+        return from_triplets(rows(stored, 3), shape, lines)
+    if kind == "diagonal matrix":
+        return sparse.diags_array(rows(min(shape), 1)[:, 0], shape=shape).tocoo()
+    if kind == "matrix" and "ndims" in fields:  # A line of sizes, then one value a line.
+        lines[start + 3] = ""
+        return rows(int(np.prod(shape)), 1).reshape(shape, order="F")
+    if kind in ("matrix", "scalar", "bool"):
+        return rows(*shape)
+    raise FileError(f"a {kind} is not read from text; {_RESAVE}", start + 2)
