@@ -1,0 +1,82 @@
+"""MATLAB's v7.3 files, which are HDF5 and need the optional h5py."""
+
+import math
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .arrays import COMPLEX, NOT_NUMERIC, Variable, Variables, from_columns
+from .errors import FileError, damaged
+from .limits import check_count, check_size
+
+_NUMERIC = ("double", "single", "logical", "int", "uint")
+
+
+def v73_variables(path: Path, stack: ExitStack) -> Variables:
+    """List the variables of a v7.3 file, which stays open until `stack` closes."""
+    try:
+        import h5py
+    except ImportError:
+        raise FileError(
+            "MATLAB v7.3 files need h5py; run pip install 'lowprec[hdf5]', or save with -v7"
+        ) from None
+    file = stack.enter_context(h5py.File(path, "r", locking=False))
+    return {name: _variable(_member(file, name)) for name in file if not name.startswith("#")}
+
+
+def _member(group: Any, name: str) -> Any:
+    import h5py
+
+    if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+        raise damaged("a variable is missing or is a link")
+    return group[name]
+
+
+def _variable(node: Any) -> Variable:
+    kind = node.attrs.get("MATLAB_class", "")
+    if not (kind.decode() if isinstance(kind, bytes) else kind).startswith(_NUMERIC):
+        return Variable()
+    if "MATLAB_sparse" in node.attrs:
+        shape = int(node.attrs["MATLAB_sparse"]), _member(node, "jc").size - 1
+        return Variable(shape, partial(_sparse, node, shape))
+    if node.attrs.get("MATLAB_empty", 0):  # The dataset then holds the sizes, not values.
+        return Variable((0, 0), lambda: np.empty((0, 0)))
+    return Variable(node.shape[::-1], partial(_dense, node))
+
+
+def _dense(dataset: Any) -> np.ndarray:
+    check_size(dataset.shape[::-1])
+    return _values(dataset).T  # MATLAB stores by columns.
+
+
+def _sparse(group: Any, shape: tuple[int, int]) -> Any:
+    check_size(shape, 0)
+    # A matrix of zeros has neither values nor row indices.
+    values, rows, starts = (
+        _values(_member(group, name)).ravel() if name in group else np.empty(0, int)
+        for name in ("data", "ir", "jc")
+    )
+    return from_columns(values, rows, starts, shape)
+
+
+def _values(dataset: Any) -> np.ndarray:
+    check_count(dataset.size)
+    check_count(math.prod(dataset.chunks or ()))  # A chunk is inflated whole.
+    if dataset.dtype.names == ("real", "imag") or dataset.dtype.kind == "c":
+        raise FileError(COMPLEX)
+    if dataset.dtype.kind not in "biuf":
+        raise FileError(NOT_NUMERIC)
+    if dataset.external or dataset.is_virtual:
+        raise FileError("keeps its values in other files; save it again from MATLAB")
+    # HDF5 would fill whatever was never written with zeros.
+    if dataset.chunks:
+        needed = math.prod(-(-n // c) for n, c in zip(dataset.shape, dataset.chunks, strict=True))
+        whole = dataset.id.get_num_chunks() == needed
+    else:
+        whole = dataset.id.get_storage_size() == dataset.nbytes
+    if not whole:
+        raise damaged("it holds fewer values than it claims")
+    return np.asarray(dataset[()])
