@@ -1,1 +1,28 @@
+"""Exactly rounded simulation of low-precision floating-point arithmetic."""
+
+from ._arithmetic import Arithmetic
+from ._array import Array
+from ._chop import chop, to_dtype
+from ._events import Events, FormatOverflowError, Origin
+from ._formats import FORMATS, Format, get_format
+from ._kernels.rules import ROUNDINGS
+from ._operators import Operator
+from ._threads import threads
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "FORMATS",
+    "ROUNDINGS",
+    "Arithmetic",
+    "Array",
+    "Events",
+    "Format",
+    "FormatOverflowError",
+    "Operator",
+    "Origin",
+    "chop",
+    "get_format",
+    "threads",
+    "to_dtype",
+]

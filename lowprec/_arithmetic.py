@@ -1,0 +1,297 @@
+"""Simulated arithmetic on arrays."""
+
+import math
+from collections import Counter
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from ._array import Array
+from ._engine import Engine, is_random, rounding_mode
+from ._events import Events, Label, Tracker
+from ._formats import Format, fits, get_format, named_format, with_options
+from ._inputs import (
+    Doubles,
+    as_doubles,
+    as_vector,
+    boolean,
+    flat,
+    generator,
+    integer,
+    is_operator,
+    one_of,
+)
+from ._kernels import sums
+from ._kernels.elementwise import ELEMENTWISE, peak_index
+from ._kernels.rules import ROUNDINGS
+from ._operators import Operator
+
+
+class Arithmetic:
+    """Arithmetic in which every elementary result is the exact one, rounded once.
+
+    Operands are taken as given and never modified. Results are float64 arrays, or scalars, that
+    hold values of the format. An instance keeps counts and random state, so give each Python
+    thread its own.
+
+    Parameters
+    ----------
+    format : str, dtype or Format
+        See `get_format`.
+    rounding : str or int
+        A name in `ROUNDINGS`, or chop's number from 1 to 6.
+    accumulate : str, dtype or Format, optional
+        Holds the products and partial sums of `sum`, `dot`, `norm` and matrix products. Their
+        result is rounded to `format` once, at the end.
+    summation : {"recursive", "pairwise", "blocked", "compensated"}
+        In index order; neighbours first, level by level; in blocks of `block_size`; or Kahan's.
+    norm : {"plain", "scaled"}
+        "scaled" divides by the largest magnitude first, so that no square overflows.
+    subnormals : bool, optional
+        Overrides the format's own setting.
+    saturate : bool
+        Give the largest value in place of an infinity or NaN on overflow.
+    seed : int, optional
+        Makes stochastic rounding reproducible, for any number of threads.
+    on_overflow : {"record", "warn", "raise"}
+        Whether an overflow also gives a RuntimeWarning or a `FormatOverflowError`.
+    block_size : int
+        Terms per block of the "blocked" summation.
+    histogram : bool
+        Count the exponents of all results in ``events.exponents``. This is many times slower.
+
+    Attributes
+    ----------
+    format : Format
+    rounding, summation : str
+    accumulate : Format or None
+
+    Examples
+    --------
+    >>> ar = Arithmetic("q43")
+    >>> float(ar.norm([12.0, 12.0])), ar.events.first_overflow.operation
+    (inf, 'norm')
+    """
+
+    def __init__(
+        self,
+        format: Any = "fp64",
+        rounding: str | int = "nearest",
+        accumulate: Any = None,
+        summation: str = "recursive",
+        norm: str = "plain",
+        subnormals: bool | None = None,
+        saturate: bool = False,
+        seed: Any = None,
+        on_overflow: str = "record",
+        *,
+        block_size: int = 32,
+        histogram: bool = False,
+    ) -> None:
+        mode = rounding_mode(rounding)
+        self.format: Format = with_options(get_format(format), subnormals, saturate)
+        self.rounding = ROUNDINGS[mode]
+        self.accumulate = None if accumulate is None else named_format(accumulate, "accumulate")
+        self.summation = one_of(summation, "summation", sums.SUMMATIONS)
+        self._summation = (
+            sums.SUMMATIONS.index(self.summation),
+            integer(block_size, "block_size", 1, 2**62),
+        )
+        self._scaled_norm = one_of(norm, "norm", ("plain", "scaled")) == "scaled"
+        on_overflow = one_of(on_overflow, "on_overflow", ("record", "warn", "raise"))
+        self._tracker = Tracker(self.format, on_overflow, boolean(histogram, "histogram"))
+
+        random = generator(seed) if is_random(mode) else None
+        self._working = Engine(self.format, mode, self._tracker, random, self._tracker.histogram)
+        self._wide = self._working
+        if self.accumulate not in (None, self.format):
+            self._wide = Engine(self.accumulate or self.format, mode, self._tracker, random)
+        # Whether values of the working format are safe operands for the accumulator's shortcut.
+        self._nested = fits(self.format, self._wide.format)
+        self._plain_sums = self._wide is self._working and self.summation == "recursive"
+        self._native = self._working.native and self._plain_sums
+
+    def __repr__(self) -> str:
+        options = {
+            "rounding": self.rounding != "nearest" and self.rounding,
+            "accumulate": self.accumulate and self.accumulate.name,
+            "summation": self.summation != "recursive" and self.summation,
+            "norm": self._scaled_norm and "scaled",
+        }
+        listed = "".join(f", {name}={value!r}" for name, value in options.items() if value)
+        return f"Arithmetic({self.format.name!r}{listed})"
+
+    @property
+    def events(self) -> Events:
+        """The overflows, underflows, invalid operations and divisions by zero so far."""
+        return self._tracker.events
+
+    @property
+    def counts(self) -> Counter[str]:
+        """How often each operation was called; 0 for one never called."""
+        return self._tracker.counts
+
+    def reset(self) -> None:
+        """Start `events` and `counts` again from zero."""
+        self._tracker.reset()
+
+    def label(self, name: str, step: int | None = None) -> AbstractContextManager[None]:
+        """Attribute the events of a ``with`` block to a named quantity, and perhaps a step."""
+        return Label(self._tracker, name, step)
+
+    def array(self, x: ArrayLike) -> Array:
+        """Round `x` into an `Array`, whose operators and NumPy functions use this arithmetic."""
+        return Array(self, self.round(x))
+
+    def operator(self, A: Any) -> Operator:
+        """Round a matrix and lay it out once, for repeated products. See `Operator`."""
+        return Operator(self, A)
+
+    def round(self, x: ArrayLike) -> Any:
+        """Return `x` rounded to the format."""
+        self.counts["round"] += 1
+        values = as_doubles(x, "x")
+        return _shaped(self._working.round("round", flat(values)), values.shape)
+
+    def add(self, x: ArrayLike, y: ArrayLike) -> Any:
+        """Return ``fl(x + y)``."""
+        return self._elementwise("add", x=x, y=y)
+
+    def subtract(self, x: ArrayLike, y: ArrayLike) -> Any:
+        """Return ``fl(x - y)``."""
+        return self._elementwise("subtract", x=x, y=y)
+
+    def multiply(self, x: ArrayLike, y: ArrayLike) -> Any:
+        """Return ``fl(x y)``."""
+        return self._elementwise("multiply", x=x, y=y)
+
+    def divide(self, x: ArrayLike, y: ArrayLike) -> Any:
+        """Return ``fl(x / y)``."""
+        return self._elementwise("divide", x=x, y=y)
+
+    def sqrt(self, x: ArrayLike) -> Any:
+        """Return ``fl(sqrt(x))``."""
+        return self._elementwise("sqrt", x=x)
+
+    def fma(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Any:
+        """Return ``fl(x y + z)``, with one rounding."""
+        return self._elementwise("fma", x=x, y=y, z=z)
+
+    def axpy(self, a: ArrayLike, x: ArrayLike, y: ArrayLike) -> Any:
+        """Return ``fl(y + fl(a x))``."""
+        return self._elementwise("axpy", a=a, x=x, y=y)
+
+    def sum(self, x: ArrayLike) -> float:
+        """Return the sum of all entries, starting from zero and rounding each partial sum."""
+        self.counts["sum"] += 1
+        terms = flat(as_doubles(x, "x"))
+        return self._narrow("sum", self._total("sum", terms, self._wide.holds(terms)))[0]
+
+    def cumsum(self, x: ArrayLike) -> Doubles:
+        """Return the partial sums of a vector, in index order whatever the `summation`."""
+        self.counts["cumsum"] += 1
+        terms = as_vector(x, "x")
+        out, trusted = np.empty(len(terms)), self._wide.holds(terms)
+        self._wide.run("cumsum", sums.running_total, 1, 0, terms, out, trusted=trusted)
+        return self._narrow("cumsum", out)
+
+    def dot(self, x: ArrayLike, y: ArrayLike) -> float:
+        """Return the dot product of two vectors, rounding each product and partial sum."""
+        left = as_vector(x, "x")
+        right = as_vector(y, "y", len(left))
+        self.counts["dot"] += 1
+        return self._narrow("dot", self._dot("dot", left, right))[0]
+
+    def norm(self, x: ArrayLike) -> float:
+        """Return the 2-norm of all entries. An accumulator holds the square root too."""
+        self.counts["norm"] += 1
+        values = flat(as_doubles(x, "x"))
+        scale = abs(values[peak_index(values)]) if self._scaled_norm and len(values) else 0.0
+        scaled = 0 < scale < math.inf
+        if scaled:
+            values = _apply(self._wide, "norm", "divide", len(values), values, scale)
+        root = _apply(self._wide, "norm", "sqrt", 1, self._dot("norm", values, values))
+        if scaled:
+            root = _apply(self._wide, "norm", "multiply", 1, root, scale)
+        return self._narrow("norm", root)[0]
+
+    def matvec(self, A: Any, x: ArrayLike) -> Doubles:
+        """Return ``A x`` for a dense or sparse matrix. Unlike `operator`, it takes A as given."""
+        return Operator(self, A, _as_given=True).matvec(x)
+
+    def matmul(self, A: Any, B: Any) -> Any:
+        """Return ``A @ B`` for vectors and dense or sparse matrices, as a dense array."""
+        if not (sp.issparse(A) or is_operator(A)):
+            A = as_doubles(A, "A")
+        if not (sp.issparse(B) or is_operator(B)):
+            B = as_doubles(B, "B")
+        ranks = len(A.shape), len(B.shape)
+        if not set(ranks) <= {1, 2} or A.shape[-1] != B.shape[0]:
+            raise ValueError(f"A of shape {A.shape} cannot multiply B of shape {B.shape}")
+        if ranks == (1, 1):
+            return self.dot(A, B)
+        self.counts["matmul"] += 1
+        if ranks[0] == 1 or (isinstance(A, np.ndarray) and not isinstance(B, np.ndarray)):
+            return Operator(self, B, _as_given=True)._apply("matmul", A.T, transposed=True).T
+        dense = B.toarray() if sp.issparse(B) else B
+        return Operator(self, A, _as_given=True)._apply("matmul", as_doubles(dense, "B"))
+
+    def _elementwise(self, operation: str, **operands: Any) -> Any:
+        values: list[Any] = []
+        shape: tuple[int, ...] = ()
+        broadcast = False
+        for name, operand in operands.items():
+            value = operand if isinstance(operand, float) else as_doubles(operand, name)
+            if isinstance(value, float) or value.ndim == 0:
+                values.append(float(value))
+            else:
+                broadcast = broadcast or shape not in ((), value.shape)
+                shape = value.shape
+                values.append(value)
+        if broadcast:
+            shapes = dict(zip(operands, map(np.shape, values), strict=True))
+            try:
+                shape = np.broadcast_shapes(*shapes.values())
+            except ValueError:
+                raise ValueError(f"{operation}: the shapes {shapes} do not match") from None
+            values = [v if type(v) is float else np.broadcast_to(v, shape) for v in values]
+        values = [value if type(value) is float else flat(value) for value in values]
+        self._tracker.counts[operation] += 1
+        out = _apply(self._working, operation, operation, math.prod(shape), *values)
+        return _shaped(out, shape)
+
+    def _dot(self, operation: str, x: Doubles, y: Doubles) -> Doubles:
+        """Return the dot product in the accumulator's format, as a vector of one entry."""
+        out = np.empty(1)
+        if self._native:
+            out[0] = sums.native_dot(x, y)
+            if 0 < abs(out[0]) < math.inf:  # otherwise there may be events to count
+                return out
+        if self.summation == "recursive":
+            self._wide.run(operation, sums.dot, 1, 0, x, y, out)
+            return out
+        return self._total(operation, _apply(self._wide, operation, "multiply", len(x), x, y), True)
+
+    def _total(self, operation: str, terms: Doubles, trusted: bool) -> Doubles:
+        out = np.empty(1)
+        self._wide.run(operation, sums.total, 1, 0, terms, self._summation, out, trusted=trusted)
+        return out
+
+    def _narrow(self, operation: str, x: Doubles) -> Doubles:
+        """Bring a result from the accumulator's format to the working one."""
+        return x if self._wide is self._working else self._working.round(operation, x)
+
+
+def _apply(
+    engine: Engine, operation: str, kernel: str, size: int, x: Any, y: Any = 0.0, z: Any = 0.0
+) -> Doubles:
+    out = np.empty(size)
+    engine.run(operation, ELEMENTWISE[kernel], size, size, x, y, z, out, trusted=kernel != "fma")
+    return out
+
+
+def _shaped(vector: Doubles, shape: tuple[int, ...]) -> Any:
+    return vector if len(shape) == 1 else vector.reshape(shape)[()]

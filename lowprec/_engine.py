@@ -1,0 +1,96 @@
+"""Running kernels for one format and rounding, with the fastest rule that is exact."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from ._events import Tracker
+from ._formats import Format
+from ._inputs import Doubles, one_of
+from ._kernels import rules
+from ._kernels.elementwise import count_strays, round_all
+from ._kernels.rounding import NO_EVENTS, Tally
+from ._threads import spread
+
+
+def rounding_mode(rounding: Any) -> int:
+    """Return the mode for a rounding's name, or for chop's number of it."""
+    if isinstance(rounding, numbers.Integral) and not isinstance(rounding, bool):
+        if not 1 <= int(rounding) <= 6:
+            raise ValueError(f"rounding must be a name or chop's number 1 to 6, not {rounding}")
+        return int(rounding) - 1
+    return rules.ROUNDINGS.index(one_of(rounding, "rounding", rules.ROUNDINGS))
+
+
+def is_random(mode: int) -> bool:
+    """Tell whether a rounding mode draws random numbers."""
+    return mode in (rules.STOCHASTIC, rules.STOCHASTIC_EQUAL)
+
+
+def new_key(random: np.random.Generator | None) -> int:
+    """Pick where in the random sequence an operation starts; far enough apart never to meet."""
+    return 0 if random is None else random.bit_generator.random_raw() >> 2
+
+
+class Engine:
+    """Runs kernels in one format, and reports their events to a tracker."""
+
+    def __init__(
+        self,
+        format: Format,
+        mode: int,
+        tracker: Tracker,
+        random: np.random.Generator | None = None,
+        histogram: Any = None,
+    ) -> None:
+        self.format, self.tracker, self.random = format, tracker, random
+        self.exact = rules.make_rule(format, mode, histogram)
+        self.shortcut = rules.shortcut(format, mode) if histogram is None else None
+        self.native = self.shortcut is not None and format.precision == 53
+
+    def holds(self, x: Doubles) -> bool:
+        """Tell whether the shortcut may take the entries of `x` as operands."""
+        return self.shortcut is not None and (self.native or not count_strays(self.shortcut, x))
+
+    def run(
+        self,
+        operation: str | None,
+        kernel: Any,
+        size: int,
+        work: int,
+        *args: Any,
+        trusted: bool = True,
+        key: int | None = None,
+    ) -> None:
+        """Run a kernel and record its events under `operation`, unless that is None.
+
+        `trusted` is false when operands may be outside the format and the kernel does not check.
+        A `work` of 0 keeps it on one thread.
+        """
+        tally = None
+        if trusted and self.shortcut is not None:
+            tally = spread(kernel, self.shortcut, 0, size, work, args)
+        if tally is None or tally[0]:
+            key = new_key(self.random) if key is None else key
+            tally = spread(kernel, self.exact, key, size, 4 * work, args)
+        self._report(operation, tally)
+
+    def convert(self, operation: str, kernel: Any, size: int, *args: Any) -> None:
+        """Run a kernel that only rounds, for which the shortcut is right on any input."""
+        rule, work = (self.exact, 2 * size) if self.shortcut is None else (self.shortcut, size)
+        self._report(operation, spread(kernel, rule, new_key(self.random), size, work, args))
+
+    def round(self, operation: str, x: Doubles) -> Doubles:
+        """Return a rounded copy of a vector."""
+        out = np.empty(len(x))
+        self.convert(operation, round_all, len(x), x, out)
+        return out
+
+    def _report(self, operation: str | None, tally: Tally) -> None:
+        if self.exact.histogram is not None:
+            if operation is None:
+                self.exact.histogram[:] = 0
+            self.tracker.collect_exponents()
+        if tally != NO_EVENTS and operation is not None:
+            self.tracker.record(operation, tally)

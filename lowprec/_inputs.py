@@ -1,0 +1,151 @@
+"""Checks and conversions of what callers pass in."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Doubles = NDArray[np.float64]
+_FLOAT64 = np.dtype(np.float64)
+
+
+def as_doubles(x: Any, name: str) -> Doubles:
+    """Return `x` as a float64 array, without a copy if it is one."""
+    if type(x) is np.ndarray and x.dtype is _FLOAT64:
+        return x
+    if np.ma.is_masked(x):
+        raise TypeError(f"{name} has masked entries; fill them first")
+    try:
+        array = np.asarray(x)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    require_real(array.dtype, name, array)
+    # Widening a signalling NaN of a narrow type raises the invalid flag.
+    with np.errstate(invalid="ignore"):
+        return array.astype(np.float64, copy=False)
+
+
+def require_real(dtype: np.dtype, name: str, values: NDArray[Any] | None = None) -> None:
+    """Refuse a dtype that does not hold real numbers."""
+    if dtype.kind == "c" or "complex" in dtype.name:
+        raise TypeError(f"{name} is complex; only real data are supported")
+    if dtype.kind == "O" and values is not None:
+        real = all(isinstance(value, numbers.Real) for value in values.flat)
+    else:
+        real = dtype.kind in "biuf" or dtype.type.__module__ == "ml_dtypes"
+    if not real:
+        raise TypeError(f"{name} must hold real numbers, not {dtype}")
+
+
+def flat(x: NDArray[Any]) -> NDArray[Any]:
+    """Return `x` as a writable contiguous vector, the one layout kernels are compiled for."""
+    flags = x.flags
+    if not (flags.c_contiguous and flags.writeable and flags.aligned):
+        x = x.copy(order="C")
+    return x if x.ndim == 1 else x.reshape(-1)
+
+
+def as_vector(x: Any, name: str, length: int | None = None) -> Doubles:
+    """Return a row, a column or a 1-D array as a vector for the kernels."""
+    array = as_doubles(x, name)
+    if array.ndim > 1 and array.size not in array.shape:
+        raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
+    if length is not None and array.size != length:
+        raise ValueError(f"{name} must have {length} entries, but has {array.size}")
+    return flat(array)
+
+
+def as_matrix(A: Any, name: str) -> Doubles | sp.csr_array:
+    """Return a float64 array, or a checked CSR array with sorted, distinct entries."""
+    matrix = A if sp.issparse(A) else as_doubles(A, name)
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must be a matrix, but has shape {matrix.shape}")
+    if not sp.issparse(matrix):
+        return matrix
+    require_real(A.dtype, name)
+    try:
+        # A new wrapper around the same data, because SciPy's checks modify their matrix.
+        if A.format in ("csr", "csc"):
+            A = type(A)((A.data.astype(np.float64, copy=False), A.indices, A.indptr), A.shape)
+            A.check_format(full_check=True)
+        else:
+            A = A.tocoo()
+            A = sp.coo_array((A.data.astype(np.float64), (A.row, A.col)), A.shape)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
+    matrix = sp.csr_array(A)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    return matrix
+
+
+def is_operator(A: Any) -> bool:
+    """Tell an object known only by its products from a matrix."""
+    return hasattr(A, "matvec") and hasattr(A, "shape")
+
+
+def suggestion(word: str, choices: Collection[str]) -> str:
+    """Return a sentence that offers the choices nearest to a mistyped word, if any is near."""
+    near = difflib.get_close_matches(word.lower(), choices, n=2)
+    return f" Did you mean {' or '.join(map(repr, near))}?" if near else ""
+
+
+def one_of(value: Any, name: str, choices: Collection[str]) -> str:
+    """Return the choice that `value` names, in any letter case."""
+    if isinstance(value, str) and value.lower() in choices:
+        return value.lower()
+    raise ValueError(
+        f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}."
+        + suggestion(str(value), choices)
+    )
+
+
+def integer(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> int:
+    """Return `value` as an int within closed bounds."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    return int(_within(value, name, low, high))
+
+
+def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` as a finite float within closed bounds."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return float(_within(value, name, low, high))
+
+
+def positive(value: Any, name: str, high: float = math.inf) -> float:
+    """Return `value` as a finite float above zero."""
+    if number(value, name) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return number(value, name, 0, high)
+
+
+def boolean(value: Any, name: str) -> bool:
+    """Return `value` as a bool; 0 and 1 are accepted, as chop's options use them."""
+    if not isinstance(value, (numbers.Integral, np.bool_)) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """Return the random generator for a seed."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be None or a non-negative integer, not {seed!r}") from None
+
+
+def _within(value: Any, name: str, low: float, high: float) -> Any:
+    if not low <= value <= high:
+        bound = f"at least {low}" if high == math.inf else f"between {low} and {high}"
+        raise ValueError(f"{name} must be {bound}, not {value}")
+    return value

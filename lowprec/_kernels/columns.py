@@ -1,0 +1,234 @@
+"""Kernels on a list of equally long vectors: a basis, a dense matrix, or shifts of one image."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import carray, types
+from numba.extending import overload
+
+from .._inputs import Doubles
+from .jit import inline, kernel, mode_of, pointer_like, single_bits, single_from_bits
+from .rounding import NO_EVENTS, TILE, Tally, carry, doubt, round_value
+from .rules import NATIVE, Rule
+from .scalars import add_product, multiply, settle
+from .sums import DRAWS_PER_TERM, Summation, add_up
+
+
+class Table(NamedTuple):
+    """Where the vectors are and how to read them. Whoever builds it keeps them alive."""
+
+    addresses: Any  # int64, one per vector
+    scales: Doubles  # powers of two, one per vector; they apply to packed vectors only
+    sample: Any  # an array of the stored dtype: float64, float32, or an integer type if packed
+    shift: int  # moves a packed number's fields to their place in a float32
+
+
+def _decode(stored: Any, scale: float, shift: int) -> float:
+    """Return the value of one stored entry (compiled code only)."""
+    raise NotImplementedError
+
+
+@overload(_decode, jit_options={"forceinline": True})
+def _compile_decode(stored, scale, shift):  # type: ignore[no-untyped-def]
+    if isinstance(stored, types.Float):
+        return lambda stored, scale, shift: np.float64(stored)
+    fields = (1 << stored.bitwidth - 1) - 1
+
+    # With its fields moved up, a packed number reads as a float32 that is too small by a fixed
+    # power of two, subnormals included. `scale` makes up for that.
+    def decode(stored, scale, shift):  # type: ignore[no-untyped-def]
+        pattern = np.int32(stored) << (shift & 31) & (fields << shift | -(1 << 31))
+        return np.float64(single_from_bits(np.int32(pattern))) * scale
+
+    return decode
+
+
+@inline
+def _pointer(table: Table, j: int, start: int) -> Any:
+    return pointer_like(table.addresses[j] + start * table.sample.itemsize, table.sample)
+
+
+@inline
+def _read(table: Table, j: int, row: int) -> float:
+    return _decode(_pointer(table, j, 0)[row], table.scales[j], table.shift)
+
+
+@inline
+def _update(
+    rule: Rule, draw: int, table: Table, j: int, factor: float, start: int, tile: Doubles
+) -> int:
+    """Add `factor` times vector j, from row `start` on, to `tile`."""
+    stored, scale = _pointer(table, j, start), table.scales[j]
+    events = 0
+    for i in range(len(tile)):
+        entry = _decode(stored[i], scale, table.shift)
+        tile[i], new = add_product(rule, tile[i], factor, entry, draw + 2 * i)
+        events += new
+    return events
+
+
+@inline
+def _settle_tile(rule: Rule, tile: Doubles) -> int:
+    events = 0
+    for i in range(len(tile)):
+        events += settle(rule, tile[i])
+    return events
+
+
+@inline
+def _update_natively(table: Table, j: int, factors: Doubles, start: int, tile: Doubles) -> None:
+    """Add vectors j to j + 3. Plain sums wait for memory, which serves four streams faster."""
+    p, q = _pointer(table, j, start), _pointer(table, j + 1, start)
+    r, s = _pointer(table, j + 2, start), _pointer(table, j + 3, start)
+    a, b, c, d = factors[j], factors[j + 1], factors[j + 2], factors[j + 3]
+    e, f, g, h = table.scales[j], table.scales[j + 1], table.scales[j + 2], table.scales[j + 3]
+    for i in range(len(tile)):
+        total = tile[i] + a * _decode(p[i], e, table.shift) + b * _decode(q[i], f, table.shift)
+        tile[i] = total + c * _decode(r[i], g, table.shift) + d * _decode(s[i], h, table.shift)
+
+
+@kernel
+def combine(
+    rule: Rule, key: int, lo: int, hi: int, table: Table, factors: Doubles, first: Any, out: Doubles
+) -> Tally:
+    """Add the vectors, times their factors, to `first` (or to zero), one after the other."""
+    tally = NO_EVENTS
+    for start in range(lo, hi, TILE):
+        tile = out[start : min(start + TILE, hi)]
+        for i in range(len(tile)):
+            tile[i] = first[np.uint64(start + i)] if len(first) else 0.0
+        grouped = len(factors) // 4 * 4 if mode_of(rule) == NATIVE else 0
+        for j in range(0, grouped, 4):
+            _update_natively(table, j, factors, start, tile)
+        for j in range(grouped, len(factors)):
+            draw = key + 2 * (j * len(out) + start)
+            tally = carry(tally, _update(rule, draw, table, j, factors[j], start, tile))
+        tally = carry(tally, _settle_tile(rule, tile))
+    return tally
+
+
+@kernel
+def combine_by_rows(
+    rule: Rule,
+    key: int,
+    lo: int,
+    hi: int,
+    table: Table,
+    factors: Doubles,
+    summation: Summation,
+    out: Doubles,
+) -> Tally:
+    """Sum the vectors, times their factors, in any order of summation."""
+    tally, terms = NO_EVENTS, np.empty(len(factors))
+    for row in range(lo, hi):
+        draw = key + DRAWS_PER_TERM * row * len(terms)
+        for j in range(len(terms)):
+            terms[j], events = multiply(rule, factors[j], _read(table, j, row), draw + j)
+            tally = carry(tally, events)
+        out[row], tally = add_up(rule, draw + len(terms), terms, summation, tally)
+    return tally
+
+
+@kernel
+def pivot_factors(
+    rule: Rule, key: int, lo: int, hi: int, table: Table, pivots: Any, x: Doubles, out: Doubles
+) -> Tally:
+    """Find the factors with which `combine` clears x's pivot rows, by its very roundings."""
+    tally = NO_EVENTS
+    for i in range(len(out)):
+        out[i] = x[pivots[i]]
+    for j in range(len(out)):
+        out[j] = -out[j]
+        for i in range(j + 1, len(out)):
+            draw = key + 2 * (j * len(x) + pivots[i])
+            out[i], events = add_product(rule, out[i], out[j], _read(table, j, pivots[i]), draw)
+            tally = carry(tally, events)
+    return tally
+
+
+def _lanes_dot(table: Table, j: int, start: int, tile: Doubles) -> float:
+    stored, scale = _pointer(table, j, start), table.scales[j]
+    partial = 0.0
+    for i in range(len(tile)):
+        partial += _decode(stored[i], scale, table.shift) * tile[i]
+    return partial
+
+
+lanes_dot = inline(_lanes_dot, fastmath={"reassoc"})
+
+
+@inline
+def _sweep_tile(
+    rule: Rule, table: Table, j: int, factor: float, start: int, tile: Doubles, partial: float
+) -> tuple[float, int, int]:
+    """Subtract vector j - 1 from a tile and, while it is in cache, go on with dot product j."""
+    axpy_events = _update(rule, 0, table, j - 1, factor, start, tile) if j > 0 else 0
+    dot_events = 0
+    if j == len(table.addresses):
+        axpy_events += _settle_tile(rule, tile)
+    elif mode_of(rule) == NATIVE:
+        partial += lanes_dot(table, j, start, tile)
+    else:
+        for i in range(len(tile)):
+            partial, new = add_product(rule, partial, _read(table, j, start + i), tile[i], 0)
+            dot_events += new
+    return partial, dot_events + doubt(rule, partial), axpy_events
+
+
+@kernel
+def gram_schmidt(rule: Rule, table: Table, x: Doubles, out: Doubles) -> tuple[Tally, Tally]:
+    """Orthogonalize x in place with a shortcut rule; return the dots' and the axpys' tallies."""
+    dots = axpys = NO_EVENTS
+    factor = 0.0
+    for j in range(len(out) + 1):
+        partial = 0.0
+        for start in range(0, len(x), TILE):
+            tile = x[start : start + TILE]
+            partial, in_dot, in_axpy = _sweep_tile(rule, table, j, factor, start, tile, partial)
+            dots, axpys = carry(dots, in_dot), carry(axpys, in_axpy)
+        if j < len(out):
+            out[j], factor = partial, -partial
+    return dots, axpys
+
+
+@kernel
+def gather(table: Table, rows: Any, out: Doubles) -> None:
+    """Put the given rows of vector j in out[j]."""
+    for j in range(len(out)):
+        for i in range(len(rows)):
+            out[j, i] = _read(table, j, rows[i])
+
+
+@kernel
+def unpack(table: Table, j: int, out: Doubles) -> None:
+    """Put the values of vector j in out."""
+    stored, scale = carray(_pointer(table, j, 0), len(out)), table.scales[j]
+    for i in range(len(out)):
+        out[i] = _decode(stored[i], scale, table.shift)
+
+
+@kernel
+def pack(
+    rule: Rule,
+    key: int,
+    lo: int,
+    hi: int,
+    x: Doubles,
+    into_range: float,
+    to_single: float,
+    shift: int,
+    out: Any,
+) -> Tally:
+    """Scale x into the format's range, round it and encode it: the inverse of `_decode`."""
+    tally = NO_EVENTS
+    sign = 1 << 8 * out.itemsize - 1
+    for start in range(lo, hi, TILE):
+        source, target = x[start : min(start + TILE, hi)], out[start:]
+        events = 0
+        for i in range(len(source)):
+            value, new = round_value(rule, source[i] * into_range, 0)
+            fields = single_bits(np.float32(abs(value) * to_single)) >> shift
+            target[i] = fields - sign if value < 0 else fields
+            events += new
+        tally = carry(tally, events)
+    return tally

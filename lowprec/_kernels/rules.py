@@ -1,0 +1,75 @@
+"""What a kernel is told about a format and a rounding."""
+
+import math
+from typing import Any, NamedTuple
+
+from .._formats import FP64, Format
+
+ROUNDINGS = (
+    "nearest",
+    "up",
+    "down",
+    "zero",
+    "stochastic",
+    "stochastic_equal",
+    "nearest_away",
+    "odd",
+)  # the first six in chop's order
+NEAREST, UP, DOWN, ZERO, STOCHASTIC, STOCHASTIC_EQUAL, NEAREST_AWAY, ODD = range(8)
+
+# Two shortcuts for rounding to nearest. They are right only while operands are values of the
+# format and results stay in range. They report anything else as an overflow, on which the caller
+# discards their work and repeats it with the exact rule.
+CHEAP, NATIVE = 8, 9
+
+
+class Rule(NamedTuple):
+    """The format is data, so one compiled kernel serves all; the mode is the subclass."""
+
+    dropped_bits: int  # 53 - precision
+    splitter: float  # 2**dropped_bits
+    largest: float
+    smallest_normal: float
+    smallest: float
+    beyond: float  # what a magnitude above `largest` becomes
+    zero: float  # added to each result: +0.0 removes a negative zero, -0.0 keeps it
+    histogram: Any  # None, or counts by float64 exponent field
+
+
+_CLASSES = [
+    type(f"Rule_{name}", (Rule,), {"__slots__": (), "__module__": __name__, "mode": mode})
+    for mode, name in enumerate((*ROUNDINGS, "cheap", "native"))
+]
+# Numba's disk cache finds the classes again by name.
+globals().update({cls.__name__: cls for cls in _CLASSES})
+
+
+def make_rule(format: Format, mode: int, histogram: Any = None) -> Rule:
+    """Describe rounding to `format` in `mode`."""
+    if format.saturate or format.kind == "finite":
+        beyond = format.max
+    else:
+        beyond = math.inf if format.kind == "ieee" else math.nan
+    return _CLASSES[mode](
+        53 - format.precision,
+        2.0 ** (53 - format.precision),
+        format.max,
+        format.smallest_normal,
+        format.smallest_subnormal,
+        beyond,
+        0.0 if format.kind == "fnuz" else -0.0,
+        histogram,
+    )
+
+
+def shortcut(format: Format, mode: int) -> Rule | None:
+    """Return the faster rule for the formats where float64 is provably enough."""
+    if mode != NEAREST:
+        return None
+    if format == FP64:
+        return make_rule(format, NATIVE)
+    # With 2p + 2 <= 53 a product is exact in float64, and a sum, quotient or root that is rounded
+    # twice equals the one rounded once. The range keeps products clear of float64's own limits.
+    if format.precision <= 25 and format.subnormals and -400 <= format.emin <= format.emax <= 400:
+        return make_rule(format, CHEAP)
+    return None

@@ -1,0 +1,75 @@
+"""Sharing a kernel's work between threads.
+
+The kernels release the GIL and run on a plain thread pool. Numba's own threading layers are not
+used: one of them aborts when two Python threads enter it, and another after a fork.
+"""
+
+import contextvars
+import functools
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import numba
+
+from ._inputs import integer
+from ._kernels.rounding import Tally
+
+# A hand-over costs about as much as this many element operations.
+_WORK_PER_THREAD = 200_000
+_CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+_limit = contextvars.ContextVar("lowprec threads", default=_CORES)
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Set how many threads a kernel may use, within a ``with`` block of the calling thread.
+
+    The default is ``NUMBA_NUM_THREADS``, or else every core. Results do not depend on it.
+
+    Parameters
+    ----------
+    count : int
+        At least 1.
+    """
+    token = _limit.set(integer(count, "count", 1))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool per process, because a forked child does not inherit the threads."""
+    return ThreadPoolExecutor(max(_CORES - 1, 1), thread_name_prefix="lowprec")
+
+
+def spread(kernel: Any, rule: Any, key: int, size: int, work: int, args: tuple[Any, ...]) -> Tally:
+    """Run `kernel` on ``0:size``, which takes `work` element operations, and add its tallies."""
+    if work < 2 * _WORK_PER_THREAD or rule.histogram is not None:
+        return kernel(rule, key, 0, size, *args)
+    helpers = min(_limit.get(), work // _WORK_PER_THREAD, size) - 1
+    if helpers < 1:
+        return kernel(rule, key, 0, size, *args)
+    # Threads take parts as they become free, so one that wakes late delays nobody.
+    parts = min(work // _WORK_PER_THREAD, 8 * (helpers + 1), size)
+    waiting = iter(range(parts))
+    tallies: list[Tally] = []
+
+    def take_parts() -> None:
+        for part in waiting:
+            tallies.append(
+                kernel(rule, key, size * part // parts, size * (part + 1) // parts, *args)
+            )
+
+    others = [_pool(os.getpid()).submit(take_parts) for _ in range(helpers)]
+    try:
+        take_parts()
+    finally:  # even on Ctrl-C, no thread may outlive the vectors whose addresses it holds
+        for other in others:
+            if not other.cancel():
+                other.result()
+    return tuple(map(sum, zip(*tallies, strict=True)))  # type: ignore[return-value]

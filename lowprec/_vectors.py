@@ -1,0 +1,170 @@
+"""A growing list of long vectors, and the fused operations that Krylov methods need on it.
+
+Every operation here rounds exactly as the equivalent loop of `Arithmetic` calls would.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ._arithmetic import Arithmetic
+from ._engine import Engine, new_key
+from ._formats import FP32, FP64, Format, fits
+from ._inputs import Doubles
+from ._kernels import columns
+from ._kernels.elementwise import peak_index
+from ._kernels.rounding import NO_EVENTS
+from ._kernels.rules import NEAREST
+from ._kernels.sums import native_dot
+from ._layouts import combine, storage_dtype
+
+
+def packed_dtype(format: Format) -> Any:
+    """Return the integer type that stores `format`, or None if float32's fields are too narrow."""
+    if not fits(format, FP32) or format.exponent_bits > FP32.exponent_bits:
+        return None
+    return np.dtype(np.int8 if format.bits <= 8 else np.int16 if format.bits <= 16 else np.int32)
+
+
+def peak(x: Doubles) -> float:
+    """Return the largest magnitude, which is not finite if any entry is not."""
+    return abs(float(x[peak_index(x)]))
+
+
+def find_pivot(ar: Arithmetic, x: Doubles) -> int:
+    """Return the first row of largest magnitude, counted as the global reduction it is."""
+    ar.counts["pivot"] += 1
+    return peak_index(x)
+
+
+def double_norm(x: Doubles) -> float:
+    """Return the 2-norm in double, outside any simulation, safe from over- and underflow."""
+    square = native_dot(x, x)
+    if 1e-280 < square < 1e300:
+        return math.sqrt(square)
+    scale = peak(x)
+    if not 0 < scale < math.inf:
+        return scale
+    scaled = x / scale
+    return scale * math.sqrt(native_dot(scaled, scaled))
+
+
+def length(ar: Arithmetic, x: Doubles) -> float:
+    """Return ``ar.norm(x)``; native double precision rescales where it must, as BLAS does."""
+    if ar._native and (norm := double_norm(x)) < math.inf:
+        ar.counts["norm"] += 1
+        return norm
+    return float(ar.norm(x))
+
+
+class Vectors:
+    """Vectors of one length that hold values of an arithmetic, each in its own allocation.
+
+    With a `storage` format a vector is scaled by a power of two to the top of that format's
+    range, rounded to nearest and packed into 1, 2 or 4 bytes an entry.
+    """
+
+    def __init__(self, ar: Arithmetic, size: int, storage: Format | None = None) -> None:
+        self._ar, self.size = ar, size
+        self._stored: list[Any] = []
+        self._addresses, self._scales = np.zeros(8, np.int64), np.ones(8)
+        self._packer: Engine | None = None
+        self.dtype, self._shift = np.dtype(storage_dtype(ar)), 0
+        if storage is not None and storage != FP64:
+            self._packer = Engine(storage, NEAREST, ar._tracker)
+            self.dtype = packed_dtype(storage)
+            self._shift = max(24 + storage.exponent_bits - 8 * self.dtype.itemsize, 0)
+        self._sample = np.empty(0, self.dtype)
+        self._index()
+
+    def __len__(self) -> int:
+        return len(self._stored)
+
+    def __reduce__(self) -> Any:
+        raise TypeError("Vectors holds addresses, so it cannot be copied or pickled")
+
+    def __getitem__(self, j: int) -> Doubles:
+        """Return vector j as float64. It must not be modified."""
+        if self._packer is None:
+            return self._stored[j].astype(np.float64, copy=False)
+        out = np.empty(self.size)
+        columns.unpack(self._table, range(len(self))[j], out)
+        return out
+
+    def append(self, x: Doubles) -> Doubles:
+        """Take over `x`, and return it as it now reads."""
+        count = len(self._stored)
+        if count == len(self._addresses):
+            self._addresses = np.concatenate([self._addresses, self._addresses])
+            self._scales = np.concatenate([self._scales, self._scales])
+        if self._packer is None:
+            stored = np.ascontiguousarray(x, self.dtype)
+        else:
+            stored, self._scales[count] = self._pack(self._packer, x)
+        assert stored.shape == (self.size,)
+        self._stored.append(stored)
+        self._addresses[count] = stored.ctypes.data
+        self._index()
+        return x if self._packer is None else self[count]
+
+    def rows(self, rows: Any) -> Doubles:
+        """Return the given rows, one vector per row of the result."""
+        out = np.empty((len(self), len(rows)))
+        columns.gather(self._table, rows, out)
+        return out
+
+    def combine(self, factors: Doubles) -> Doubles:
+        """Return the matrix product of the leading vectors with `factors`."""
+        assert len(factors) <= len(self)
+        self._ar.counts["combine"] += 1
+        return combine(self._ar, "combine", self._table, factors, self.size)
+
+    def eliminate(self, x: Doubles, pivots: Any) -> tuple[Doubles, Doubles]:
+        """Subtract from `x`, for each vector in turn, the multiple that clears its pivot row.
+
+        Returns the multiples and what is left. They depend on the pivot rows alone, so they are
+        found first, and the long vector is updated in one blocked pass.
+        """
+        engine, count = self._ar._working, len(self._stored)
+        if not count:
+            return np.empty(0), x
+        factors, out, key = np.empty(count), np.empty(self.size), new_key(engine.random)
+        table, size = self._table, self.size
+        engine.run(None, columns.pivot_factors, 1, 0, table, pivots, x, factors, key=key)
+        engine.run("axpy", columns.combine, size, size * count, table, factors, x, out, key=key)
+        self._ar.counts["axpy"] += count
+        return -factors, out
+
+    def orthogonalize(self, x: Doubles) -> tuple[Doubles, Doubles]:
+        """Apply modified Gram-Schmidt to `x`; return the coefficients and what is left."""
+        ar, coefficients = self._ar, np.empty(len(self._stored))
+        if ar._plain_sums and ar._working.shortcut is not None:
+            out = x.copy()
+            dots, axpys = columns.gram_schmidt(ar._working.shortcut, self._table, out, coefficients)
+            if not (dots[0] or axpys[0]):
+                for operation, tally in (("dot", dots), ("axpy", axpys)):
+                    ar.counts[operation] += len(coefficients)
+                    if tally != NO_EVENTS:
+                        ar._tracker.record(operation, tally)
+                return coefficients, out
+        for j in range(len(coefficients)):
+            vector = self[j]
+            coefficients[j] = ar.dot(vector, x)
+            x = ar.axpy(-coefficients[j], vector, x)
+        return coefficients, x
+
+    def _index(self) -> None:
+        addresses = self._addresses[: len(self._stored)]
+        self._table = columns.Table(addresses, self._scales, self._sample, self._shift)
+
+    def _pack(self, packer: Engine, x: Doubles) -> tuple[Any, float]:
+        stored, top, format = np.zeros(self.size, self.dtype), peak(x), packer.format
+        if not top < math.inf:
+            return stored, math.nan
+        # The top binade stays free, so rounding up cannot overflow, whatever the format's kind.
+        up = min(format.emax - math.frexp(top)[1], 800)
+        to_single = FP32.emin - format.emin
+        args = x, 2.0**up, 2.0**to_single, self._shift, stored
+        packer.convert("store", columns.pack, self.size, *args)
+        return stored, 2.0**-up * 2.0**-to_single
