@@ -1,0 +1,23 @@
+"""Flexible and inner-product free Krylov methods, in any arithmetic that `lowprec` simulates."""
+
+from . import problems
+from ._methods import METHODS
+from ._regularizers import TV, GroupSparsity, Lp, Regularizer
+from ._result import Factorization, History, Result, State
+from ._solve import solve
+from .problems import Problem
+
+__all__ = [
+    "METHODS",
+    "TV",
+    "Factorization",
+    "GroupSparsity",
+    "History",
+    "Lp",
+    "Problem",
+    "Regularizer",
+    "Result",
+    "State",
+    "problems",
+    "solve",
+]

@@ -43,13 +43,13 @@ class Operator:
             self._operator = A._simulate(ar) if self._simulated else A
             self.rounded_once = not (self._simulated or ar._native)
             return
-        matrix = as_matrix(A, "A")
+        matrix: Any = as_matrix(A, "A")
         self.shape = matrix.shape
         if self._rounded and not ar._working.native:
             if sp.issparse(matrix):
                 matrix = sp.csr_array(
                     (ar.round(matrix.data), matrix.indices, matrix.indptr), self.shape
-                )  # type: ignore[union-attr]
+                )
             else:
                 matrix = ar.round(matrix)
         self._matrix = matrix

@@ -19,7 +19,7 @@ def _entry(operand: Any, i: int) -> float:
     raise NotImplementedError
 
 
-@overload(_entry, jit_options={"forceinline": True, "_nrt": False})
+@overload(_entry, jit_options={"forceinline": True})
 def _compile_entry(operand, i):  # type: ignore[no-untyped-def]
     if isinstance(operand, types.Array):
         return lambda operand, i: operand[types.uint64(i)]

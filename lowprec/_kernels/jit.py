@@ -29,12 +29,13 @@ class _CheckedCache(FunctionCache):
         return found if found is not None and tuple(found.signature.args) == tuple(sig) else None
 
 
+_njit: Any = numba.njit  # its type stubs lack the options for leaving out wrappers
+
+
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile at the first call, cache on disk, and run without the GIL."""
     function.__qualname__ += f"_{_DIGEST}"
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    compiled = _njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable, not even the user's cache
         compiled._cache = _CheckedCache(function)
     return compiled
@@ -42,7 +43,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 def inline(function: Callable[..., Any], **options: Any) -> Any:
     """Compile into the calling kernel, so that its loop can be vectorised."""
-    return numba.njit(
+    return _njit(
         forceinline=True,
         error_model="numpy",
         no_cpython_wrapper=True,

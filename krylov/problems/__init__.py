@@ -1,0 +1,21 @@
+"""Test problems. The paper's signals and images are not public, so ours are stand-ins."""
+
+from ._blur import blur
+from ._classic import deriv2, heat, shaw
+from ._paper import ct, piecewise, spectra, stars
+from ._problem import Problem, deblurring
+from ._tomography import parallel_beam
+
+__all__ = [
+    "Problem",
+    "blur",
+    "ct",
+    "deblurring",
+    "deriv2",
+    "heat",
+    "parallel_beam",
+    "piecewise",
+    "shaw",
+    "spectra",
+    "stars",
+]
