@@ -5,6 +5,7 @@ from ._methods import METHODS
 from ._regularizers import TV, GroupSparsity, Lp, Regularizer
 from ._result import Factorization, History, Result, State
 from ._solve import solve
+from ._sweep import read_sweep, sweep
 from .problems import Problem
 
 __all__ = [
@@ -19,5 +20,7 @@ __all__ = [
     "Result",
     "State",
     "problems",
+    "read_sweep",
     "solve",
+    "sweep",
 ]

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from lowprec._inputs import Doubles, as_vector
 from lowprec._vectors import Vectors
 

@@ -19,8 +19,8 @@ from ._kernels.rounding import Tally
 
 # A hand-over costs about as much as this many element operations.
 _WORK_PER_THREAD = 200_000
-_CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-_limit = contextvars.ContextVar("lowprec threads", default=_CORES)
+CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+_limit = contextvars.ContextVar("lowprec threads", default=CORES)
 
 
 @contextmanager
@@ -44,7 +44,7 @@ def threads(count: int) -> Iterator[None]:
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool per process, because a forked child does not inherit the threads."""
-    return ThreadPoolExecutor(max(_CORES - 1, 1), thread_name_prefix="lowprec")
+    return ThreadPoolExecutor(max(CORES - 1, 1), thread_name_prefix="lowprec")
 
 
 def spread(kernel: Any, rule: Any, key: int, size: int, work: int, args: tuple[Any, ...]) -> Tally:

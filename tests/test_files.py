@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 from scipy import sparse
 
-from experiments.files import (
+from krylov._files import (
     VECTOR_SUFFIXES,
     check_writable,
     read_matrix,

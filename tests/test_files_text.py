@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from experiments.files import limits, read_matrix, read_vector
+from krylov._files import limits, read_matrix, read_vector
 
 A = [[1.5, -2.0, 0.25], [4.0, 5000.0, 6.125]]
 CLEAN = "1.5,-2,0.25\n4,5000,6.125\n"

@@ -3,7 +3,7 @@
 from ._blur import blur
 from ._classic import deriv2, heat, shaw
 from ._paper import ct, piecewise, spectra, stars
-from ._problem import Problem, deblurring
+from ._problem import Problem, deblurring, load
 from ._tomography import parallel_beam
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "deblurring",
     "deriv2",
     "heat",
+    "load",
     "parallel_beam",
     "piecewise",
     "shaw",

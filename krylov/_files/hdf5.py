@@ -21,7 +21,7 @@ def v73_variables(path: Path, stack: ExitStack) -> Variables:
         import h5py
     except ImportError:
         raise FileError(
-            "MATLAB v7.3 files need h5py; run pip install 'lowprec[hdf5]', or save with -v7"
+            "MATLAB v7.3 files need h5py; run pip install h5py, or save with -v7"
         ) from None
     file = stack.enter_context(h5py.File(path, "r", locking=False))
     return {name: _variable(_member(file, name)) for name in file if not name.startswith("#")}
