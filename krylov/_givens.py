@@ -7,6 +7,7 @@ from scipy.linalg.lapack import dtrtrs
 
 from lowprec import Arithmetic
 from lowprec._inputs import Doubles
+from lowprec._vectors import peak
 
 from ._halt import Exhausted, finite
 
@@ -36,12 +37,11 @@ class Givens:
         if k == len(self._R):
             self._R = np.asfortranarray(np.pad(self._R, (0, k)))
             self._sizes = np.pad(self._sizes, (0, k))
-        self._sizes[k] = max(map(abs, h))
-        for i, (cosine, sine) in enumerate(self._rotations):
-            h[i], h[i + 1] = self._rotate(cosine, sine, h[i], h[i + 1])
+        self._sizes[k] = peak(column)
+        self._rotate(self._rotations, h)
         cosine, sine, h[k] = self._rotation(h[k], h[k + 1]) if h[k] or h[k + 1] else (0.0, 1.0, 0.0)
         self._rotations.append((cosine, sine))
-        self._rhs[k:] = self._rotate(cosine, sine, self._rhs[k], 0.0)
+        self._rhs[k:] = self._rotate(self._rotations[-1:], [self._rhs[k], 0.0])
         self._R[: k + 1, k] = h[:-1]
 
     def solve(self) -> Doubles:
@@ -52,15 +52,20 @@ class Givens:
         solutions, singular = dtrtrs(self._R[:, :k], sides)
         # The step is rhs[k - 1] times the second solution, and that factor is uncertain by
         # about eps * condition * residual.
-        sizes = self._sizes.max() if self._alike else self._sizes[:k]
-        condition = np.abs(sizes * solutions[:, 1]).max()
+        condition = peak(solutions[:, 1] * (peak(self._sizes) if self._alike else self._sizes[:k]))
         uncertainty = _NOISE * condition * math.hypot(*self._rhs[-2:])
         if singular or (condition > _ILL_CONDITIONED and abs(self._rhs[-2]) <= uncertainty):
             raise Exhausted("the projected matrix is singular to double precision")
         return solutions[:, 0]
 
-    def _rotate(self, cosine: float, sine: float, a: float, b: float) -> tuple[float, float]:
-        return cosine * a + sine * b, cosine * b - sine * a
+    def _rotate(self, rotations: list[tuple[float, float]], h: list[float]) -> list[float]:
+        """Apply rotation i to entries i and i + 1, in place."""
+        a = h[0]
+        for i, (cosine, sine) in enumerate(rotations):
+            b = h[i + 1]
+            h[i], a = cosine * a + sine * b, cosine * b - sine * a
+        h[len(rotations)] = a
+        return h
 
     def _rotation(self, a: float, b: float) -> tuple[float, float, float]:
         radius = math.hypot(a, b)
@@ -84,9 +89,11 @@ class WorkingGivens(Givens):
             y[:j] = ar.axpy(-y[j], self._R[:j, j], y[:j])
         return y
 
-    def _rotate(self, cosine: float, sine: float, a: float, b: float) -> tuple[float, float]:
-        first, second = self._ar.axpy(sine, [b, -a], self._ar.multiply(cosine, [a, b]))
-        return first, second
+    def _rotate(self, rotations: list[tuple[float, float]], h: list[float]) -> list[float]:
+        for i, (cosine, sine) in enumerate(rotations):
+            a, b = h[i : i + 2]
+            h[i : i + 2] = self._ar.axpy(sine, [b, -a], self._ar.multiply(cosine, [a, b]))
+        return h
 
     def _rotation(self, a: float, b: float) -> tuple[float, float, float]:
         ar, (small, large) = self._ar, sorted((abs(a), abs(b)))

@@ -32,7 +32,7 @@ class Reweighting:
             self.tau = smoothing(self._regularizer, z)
         weights = self._regularizer.weights(z.copy(), self.tau)  # a user's code may write to it
         weights = finite(as_vector(weights, "the regularizer's weights", len(z)), "a weight")
-        if weights.min() <= 0:
+        if weights[weights.argmin()] <= 0:
             raise Halt("a weight of the regularizer is not positive")
         return weights
 

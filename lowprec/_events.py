@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ._formats import Format
-from ._kernels.rounding import Tally
+from ._kernels.rounding import NO_EVENTS, Tally
 
 KINDS = ("overflow", "underflow", "invalid", "divide_by_zero")
 
@@ -58,8 +59,6 @@ class Events:
     divide_by_zero : int
         Finite non-zero numbers divided by zero.
     first_overflow : Origin or None
-    by_operation, by_label : dict of Counter
-        For example ``by_operation["dot"]["underflow"]``. Only places with events are listed.
     exponents : dict of int
         With ``histogram=True``, how many exact results had each binary exponent.
     """
@@ -70,9 +69,18 @@ class Events:
     invalid: int = 0
     divide_by_zero: int = 0
     first_overflow: Origin | None = None
-    by_operation: dict[str, Counter[str]] = field(default_factory=dict, repr=False)
-    by_label: dict[str | None, Counter[str]] = field(default_factory=dict, repr=False)
     exponents: dict[int, int] = field(default_factory=dict, repr=False)
+    _places: dict[tuple[str, str | None], Tally] = field(default_factory=dict, repr=False)
+
+    @property
+    def by_operation(self) -> dict[str, Counter[str]]:
+        """The events of each operation that had any, as in ``by_operation["dot"]["underflow"]``."""
+        return self._grouped(0)
+
+    @property
+    def by_label(self) -> dict[str | None, Counter[str]]:
+        """The events under each label that had any; None stands for no label."""
+        return self._grouped(1)
 
     @property
     def headroom(self) -> int | None:
@@ -97,14 +105,20 @@ class Events:
 
     __str__ = summary
 
-    def _add(self, origin: Origin, tally: Tally) -> None:
-        if tally[0] and self.first_overflow is None:
-            self.first_overflow = origin
-        for kind, count in zip(KINDS, tally, strict=True):
-            if count:
-                setattr(self, kind, getattr(self, kind) + count)
-                self.by_operation.setdefault(origin.operation, Counter())[kind] += count
-                self.by_label.setdefault(origin.label, Counter())[kind] += count
+    def _add(self, operation: str, label: str | None, tally: Tally) -> None:
+        self.overflow += tally[0]
+        self.underflow += tally[1]
+        self.invalid += tally[2]
+        self.divide_by_zero += tally[3]
+        a, b, c, d = self._places.get((operation, label), NO_EVENTS)
+        self._places[operation, label] = a + tally[0], b + tally[1], c + tally[2], d + tally[3]
+
+    def _grouped(self, part: int) -> dict[Any, Counter[str]]:
+        groups: dict[Any, Counter[str]] = {}
+        for place, tally in self._places.items():
+            seen = {kind: count for kind, count in zip(KINDS, tally, strict=True) if count}
+            groups.setdefault(place[part], Counter()).update(seen)
+        return groups
 
 
 def _describe(counts: dict[str, int]) -> str:
@@ -125,10 +139,14 @@ class Tracker:
 
     def record(self, operation: str, tally: Tally) -> None:
         """Take the events of one kernel run."""
+        for events in self._listeners:
+            events._add(operation, self.label, tally)
+        if not tally[0]:
+            return
         origin = Origin(operation, self.label, self.step)
         for events in self._listeners:
-            events._add(origin, tally)
-        if tally[0] and self.on_overflow != "record":
+            events.first_overflow = events.first_overflow or origin
+        if self.on_overflow != "record":
             message = f"overflow of {self.events.format} in {origin}"
             if self.on_overflow == "raise":
                 raise FormatOverflowError(message)

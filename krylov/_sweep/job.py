@@ -50,7 +50,8 @@ def _solve(job: Job, case: Case) -> Outcome:
     errors: list[float] = []
 
     def watch(state: State) -> Any:
-        errors.append(judge(state.x))
+        if problem.x_true is None:
+            errors.append(judge(state.x))
         return users_callback and users_callback(state)
 
     result = solve(
@@ -62,6 +63,8 @@ def _solve(job: Job, case: Case) -> Outcome:
         seed=job.arithmetic["seed"],
         **options | {"callback": watch},
     )
+    if result.history.error is not None:
+        errors = result.history.error.tolist()
     last = judge(result.x)
     best = min(errors, default=last)
     history = {

@@ -1,0 +1,1 @@
+"""Benchmarks. Each module has ``tables(quick)``, which yields a title, a header and rows."""

@@ -1,0 +1,88 @@
+"""The other simulators, each doing the same work as we do. Those not installed are left out."""
+
+import functools
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lowprec import Format, get_format
+from lowprec._formats import DTYPES
+
+Calls = dict[str, Callable[[], Any]]
+
+
+@functools.cache
+def _optional(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        return None
+
+
+def _apy(x: Any, format: Format) -> Any:
+    widths = format.exponent_bits, format.precision - 1
+    return _optional("apytypes").APyFloatArray.from_float(x, *widths)
+
+
+def rounders(x: Any, format: Format) -> Calls:
+    """Round float64 to `format`, giving float64. A peer that can reuse its arrays does."""
+    calls: Calls = {}
+    if dtype := DTYPES.get(format.name):
+        narrow, out = np.empty(len(x), dtype), np.empty(len(x))
+
+        def round_trip() -> Any:
+            narrow[:] = x
+            out[:] = narrow
+            return out
+
+        calls["NumPy" if dtype is np.float16 else "ml_dtypes"] = round_trip
+    if _optional("apytypes"):
+        calls["APyTypes"] = lambda: _apy(x, format).to_numpy()
+    if gfloat := _optional("gfloat"):
+        described = gfloat.FormatInfo(
+            format.name,
+            k=format.bits,
+            precision=format.precision,
+            bias=format.emax,
+            has_nz=True,
+            domain=gfloat.Domain.Extended,
+            num_high_nans=2 ** (format.precision - 1) - 1,
+            has_subnormals=True,
+            is_signed=True,
+            is_twos_complement=False,
+        )
+        calls["gfloat"] = lambda: gfloat.round_ndarray(described, x)
+    if pychop := _optional("pychop"):
+        rounder = pychop.Chop(exp_bits=format.exponent_bits, sig_bits=format.precision - 1, rmode=1)
+        calls["pychop"] = lambda: rounder(x)
+    return calls
+
+
+def axpys(a: float, x: Any, y: Any) -> Calls:
+    """Compute ``y + a x`` in fp16, on each peer's own arrays."""
+    half = [np.asarray(value, np.float16) for value in (a, x, y)]
+    calls: Calls = {"NumPy": lambda: half[2] + half[0] * half[1]}
+    if apytypes := _optional("apytypes"):
+        own = [
+            apytypes.APyFloat.from_float(a, 5, 10),
+            *(_apy(v, get_format("fp16")) for v in (x, y)),
+        ]
+        calls["APyTypes"] = lambda: own[2] + own[1] * own[0]
+    return calls
+
+
+def products(A: Any, x: Any) -> Calls:
+    """Compute ``A @ x`` with fp16 sums. NumPy does not: it sums float16 in float32."""
+    if not _optional("apytypes"):
+        return {}
+    left, right = (_apy(v, get_format("fp16")) for v in (A, x if A.ndim == 1 else x[:, None]))
+    return {"APyTypes": lambda: left @ right}
+
+
+def as_array(answer: Any) -> Any:
+    """Return any peer's answer as a float64 vector."""
+    if hasattr(answer, "to_numpy"):
+        answer = answer.to_numpy()
+    return np.ravel(answer if isinstance(answer, np.ndarray) else float(answer)).astype(float)

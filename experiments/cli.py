@@ -1,0 +1,48 @@
+"""The command line: one subcommand per module of `commands`."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import lowprec
+
+from .commands import bench, listings, report, reproduce, solve, sweep
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"lowprec: error: {message} (see `{self.prog} --help`)\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command."""
+    parser = _Parser(
+        prog="lowprec",
+        description="Krylov methods in simulated low precision.",
+        epilog="example: lowprec reproduce spectra",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lowprec {lowprec.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (reproduce, solve, sweep, report, listings, bench):
+        module.register(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    options = make_parser().parse_args(arguments)
+    try:
+        options.run(options)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, TypeError, OSError, MemoryError, RuntimeError) as error:
+        print(f"lowprec: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("lowprec: interrupted", file=sys.stderr)
+        return 130
+    return 0

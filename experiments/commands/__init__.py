@@ -1,0 +1,1 @@
+"""The subcommands. Each module has ``register(commands)``, and imports heavy packages late."""

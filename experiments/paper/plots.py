@@ -1,0 +1,69 @@
+"""The kinds of panel that the paper's figures are made of."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+import krylov
+
+from .. import figures
+from .study import Curve, Study
+
+
+def errors(axes: Any, curves: Iterable[Curve], title: str, **style: Any) -> None:
+    """Draw the first draw's error histories. A cross marks where a run failed."""
+    for curve in curves:
+        run, line = curve.runs.iloc[0], figures.line(curve.method) | {"label": curve.name} | style
+        history = [1.0, *run.error_history]
+        if run.status in ("overflow", "underflow"):
+            line |= {"marker": "X", "markevery": [-1], "markersize": 8, "clip_on": history[-1] > 1}
+            line["label"] += f": {run.status}"
+        axes.plot(history, **line)
+    axes.set(title=title, xlabel="iteration")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+
+
+def finish_errors(panels: Iterable[Any], top: float = 1.3) -> None:
+    """Give panels one logarithmic scale, cut off where the iterates have become useless."""
+    panels = list(panels)
+    low = min(np.min(line.get_ydata()) for axes in panels for line in axes.lines)
+    for axes in panels:
+        axes.set_ylim(0.85 * low, top)
+        figures.log_scale(axes)
+        if axes.get_subplotspec().is_first_col():
+            axes.set_ylabel("relative error")
+
+
+def legend_beside(axes: Any) -> None:
+    """Put the legend to the right of a panel."""
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def legend_below(axes: Any, columns: int) -> None:
+    """Put a panel's legend under it."""
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, columnspacing=1)
+
+
+def truth(axes: Any, problem: krylov.Problem) -> None:
+    """Draw the true signal as a backdrop."""
+    samples = np.arange(len(problem.x_true))
+    axes.fill_between(samples, problem.x_true, color="0.85", linewidth=0, label="true")
+    axes.set_xlabel("sample")
+
+
+def signal_data(study: Study) -> None:
+    """Write the figure of a true signal and its measurements."""
+    with study.figure("data", 1, 2, (7, 2.3), sharey=True) as panels:
+        signals = {"True solution": study.problem.x_true, "Measurements": study.problem.b}
+        for axes, (title, signal) in zip(panels, signals.items(), strict=True):
+            axes.plot(signal, color=figures.BLACK, linewidth=1.1)
+            axes.set(title=title, xlabel="sample")
+
+
+def image(axes: Any, pixels: Any, title: str, **options: Any) -> None:
+    """Draw an image with its colour bar."""
+    shown = axes.imshow(pixels, cmap="gray", interpolation="nearest", **options)
+    axes.figure.colorbar(shown, ax=axes, shrink=0.85)
+    axes.set_title(title)

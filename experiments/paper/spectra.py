@@ -1,0 +1,106 @@
+"""Deblurring a spectrum in half and quarter precision."""
+
+import numpy as np
+
+import krylov
+
+from .. import figures
+from . import plots
+from .claims import beats, lower, pairs, similar
+from .study import Case, Claim, Settings, Study
+
+SQUARE = ["gmres", "fgmres", "cmrh", "fcmrh"]
+METHODS = [*SQUARE, "lsqr", "flsqr", "lslu", "flslu"]
+HESSENBERG = ["cmrh", "fcmrh"]
+
+
+def run(settings: Settings) -> None:
+    """Run the experiment and write its files."""
+    study = Study("spectra", settings, krylov.problems.spectra, draws=20, maxiter=30)
+    low = settings.format or "q43"
+    cases = {
+        name: study.run(name, METHODS, formats=name)
+        for name in dict.fromkeys(["fp16", "bfloat16", low])
+    }
+    standard = [method for method in METHODS if method.endswith(("gmres", "lsqr"))]
+    control = study.run(f"{low}, scaled norm", standard, " (scaled)", formats=low, norm="scaled")
+    best = {
+        (name, method): np.array(
+            [study.solve(method, seed, arithmetic=name).best_x for seed in study.seeds]
+        )
+        for name in ("fp16", low)
+        for method in HESSENBERG
+    }
+
+    plots.signal_data(study)
+    with study.figure("errors", 2, 2, (8.2, 5.2), width_ratios=[1.1, 1]) as panels:
+        for name, left, right in zip(("fp16", low), panels[::2], panels[1::2], strict=True):
+            plots.errors(left, [cases[name][method] for method in SQUARE], f"Errors in {name}")
+            plots.truth(right, study.problem)
+            for method in HESSENBERG:
+                right.plot(best[name, method][0], **figures.line(method))
+            right.set_title(f"Best reconstructions in {name}")
+        scaled = [control["gmres"], control["fgmres"]]
+        plots.errors(panels[2], scaled, f"Errors in {low}", marker="o", markersize=3, linewidth=0.7)
+        plots.finish_errors(panels[::2], top=1.6)
+        for axes in panels[::2]:
+            plots.legend_beside(axes)
+        panels[1].legend(loc="upper left", handlelength=1.3, borderaxespad=0.1)
+
+    claims = []
+    for name in ("fp16", "bfloat16"):
+        twins = pairs(cases[name], "cmrh gmres", "fcmrh fgmres", "lslu lsqr", "flslu flsqr")
+        flexible = pairs(cases[name], "fgmres gmres", "fcmrh cmrh", "flsqr lsqr", "flslu lslu")
+        claims += [
+            similar(f"{name}: CMRH and FCMRH are close to GMRES and FGMRES", twins[:2]),
+            similar(f"{name}: LSLU and FLSLU are close to LSQR and FLSQR", twins[2:]),
+            beats(f"{name}: flexible beats plain", flexible),
+        ]
+    claims += [
+        _overflow_at_once(
+            f"{low}: the standard methods overflow in their first norm", cases[low], standard
+        ),
+        _errors_decay(f"{low}: the inner-product free methods' errors decay", cases[low], standard),
+    ]
+    on_peak, x_true = study.problem.x_true > 0, study.problem.x_true
+    for words, where in (("oscillates less", ~on_peak), ("finds the peaks better", on_peak)):
+        part = {key: np.linalg.norm((x - x_true)[:, where], axis=1) for key, x in best.items()}
+        place = "on" if where is on_peak else "off"
+        claims.append(
+            lower(
+                f"FCMRH {words} than CMRH (norm of the error {place} the peaks)",
+                [
+                    (name, part[name, "fcmrh"], part[name, "cmrh"])
+                    for name in dict.fromkeys(["fp16", low])
+                ],
+            )
+        )
+    rivals = zip(("cmrh", "fcmrh", "lslu", "flslu"), standard, strict=True)
+    claims.append(
+        beats(
+            f"Control, not in the paper: in {low} inner-product free still wins once the norm is scaled",
+            [(cases[low][ours], control[theirs]) for ours, theirs in rivals],
+        )
+    )
+    study.finish(claims)
+
+
+def _overflow_at_once(statement: str, case: Case, methods: list[str]) -> Claim:
+    hit = {
+        case[m].name: (case[m].runs.iterations == 0)
+        & case[m].runs.first_overflow.str.startswith("norm")
+        for m in methods
+    }
+    evidence = "; ".join(f"{name} {draws.sum()}/{len(draws)}" for name, draws in hit.items())
+    return Claim(statement, all(draws.all() for draws in hit.values()), evidence)
+
+
+def _errors_decay(statement: str, case: Case, others: list[str]) -> Claim:
+    return lower(
+        f"{statement} (best against first)",
+        [
+            (curve.name, curve.best, [(*history, 1.0)[0] for history in curve.runs.error_history])
+            for method, curve in case.items()
+            if method not in others
+        ],
+    )

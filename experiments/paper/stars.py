@@ -1,0 +1,116 @@
+"""Deblurring a star field with l1 regularization."""
+
+import functools
+
+import numpy as np
+
+import krylov
+
+from . import plots
+from .claims import beats, pairs, similar
+from .study import Case, Claim, Curve, Settings, Study
+
+PLAIN = ["gmres", "fgmres", "cmrh", "fcmrh", "ss-cmrh", "ss-fcmrh"]
+FAMILIES = {
+    "standard": ["h-gmres", "h-fgmres", "irw-fgmres"],
+    "inner-product free": ["h-cmrh", "h-fcmrh", "irw-fcmrh"],
+    "sketched": ["ss-h-cmrh", "ss-h-fcmrh", "ss-irw-fcmrh"],
+}
+FIXED = ["h-fgmres", "irw-fgmres", "h-fcmrh", "irw-fcmrh", "ss-irw-fcmrh"]
+PROXIMAL = ["fista", "sparsa"]
+RULES = {"optimal": "Optimal", "discrepancy": "Discrepancy", "gcv": "GCV"}
+
+
+def run(settings: Settings) -> None:
+    """Run the experiment and write its files."""
+    size, steps = (32, 16) if settings.quick else (256, 50)
+    study = Study("stars", settings, functools.partial(krylov.problems.stars, size), 5, steps)
+    # The fixed parameters come from double precision, where these two runs cannot fail.
+    good, hybrid = (
+        float(study.solve(method, arithmetic="fp64").history.lam[-1])
+        for method in ("irw-fgmres", "h-fgmres")
+    )
+    plain = study.run("no penalty", PLAIN)
+    fixed = study.run("fixed", FIXED, lam=good)
+    fixed = fixed | study.run("fixed, long", PROXIMAL, lam=good, maxiter=6 * steps)
+    every = [method for methods in FAMILIES.values() for method in methods]
+    rules = {rule: study.run(rule, every, lam=rule) for rule in RULES}
+    proximal = study.run("H-FGMRES's lam", PROXIMAL, lam=hybrid)
+
+    with study.figure("data", 1, 2, (7.4, 3.2)) as panels:
+        images = {"True solution": study.problem.x_true, "Measurements": study.problem.b}
+        for axes, (title, pixels) in zip(panels, images.items(), strict=True):
+            plots.image(axes, pixels.reshape(size, size), title, vmin=0)
+    with study.figure("errors", 1, 2, (7.6, 3.7)) as panels:
+        plots.errors(panels[0], plain.values(), "No penalty")
+        plots.errors(panels[1], fixed.values(), f"Fixed parameter, {good:.1e}")
+        panels[1].set_xscale("symlog", linthresh=1, linscale=0.3)
+        panels[1].set_xlim(left=0)
+        panels[1].xaxis.set_major_formatter("{x:g}")
+        plots.finish_errors(panels)
+        for axes in panels:
+            plots.legend_below(axes, 3)
+    with study.figure("rules", 3, 3, (9, 6.6), sharex=True, sharey=True) as panels:
+        for row, (family, methods) in enumerate(FAMILIES.items()):
+            for axes, (rule, title) in zip(panels[3 * row :], RULES.items(), strict=False):
+                curves = [*(rules[rule][method] for method in methods), *proximal.values()]
+                plots.errors(axes, curves, f"{title}: {family}")
+                axes.label_outer()
+            plots.legend_beside(axes)
+        plots.finish_errors(panels)
+
+    optimal = rules["optimal"]
+    sketched = "ss-h-fcmrh h-fcmrh", "ss-irw-fcmrh irw-fcmrh"
+    study.finish(
+        [
+            beats("No penalty: flexible beats plain", pairs(plain, "fgmres gmres", "fcmrh cmrh")),
+            similar("No penalty: CMRH is close to GMRES", pairs(plain, "cmrh gmres")),
+            similar("No penalty: FCMRH is close to FGMRES", pairs(plain, "fcmrh fgmres")),
+            _fewer_steps(fixed),
+            similar(
+                "Fixed parameter: the Krylov methods reach similar errors",
+                pairs(fixed, "h-fcmrh h-fgmres", "irw-fcmrh irw-fgmres", "ss-irw-fcmrh irw-fgmres"),
+            ),
+            beats(
+                "Optimal parameter: flexible beats plain",
+                pairs(optimal, "h-fgmres h-gmres", "h-fcmrh h-cmrh"),
+            ),
+            beats(
+                "Optimal parameter: IRW- beats H-",
+                pairs(
+                    optimal, "irw-fgmres h-fgmres", "irw-fcmrh h-fcmrh", "ss-irw-fcmrh ss-h-fcmrh"
+                ),
+            ),
+            similar("Optimal parameter: sketching changes little", pairs(optimal, *sketched)),
+            *(
+                beats(
+                    f"{RULES[rule]}: sketching chooses better (last errors)",
+                    pairs(rules[rule], *sketched),
+                    "last",
+                )
+                for rule in ("discrepancy", "gcv")
+            ),
+        ]
+    )
+
+
+def _steps_to(curve: Curve, levels: np.ndarray) -> float:
+    """Return the median step at which each draw first reaches its level, or infinity."""
+    steps = [
+        next((step for step, error in enumerate(history, 1) if error <= level), np.inf)
+        for history, level in zip(curve.runs.error_history, levels, strict=True)
+    ]
+    return float(np.median(steps))
+
+
+def _fewer_steps(case: Case) -> Claim:
+    """Count the steps to an error that every Krylov method reaches."""
+    levels = np.max([case[method].best for method in FIXED], axis=0)
+    steps = {method: _steps_to(curve, levels) for method, curve in case.items()}
+    slowest = max(steps[method] for method in FIXED)
+    counts = "; ".join(f"{case[m].name} {n:g}".replace("inf", "never") for m, n in steps.items())
+    return Claim(
+        "Fixed parameter: Krylov methods need under half the steps of FISTA and SpaRSA",
+        all(2 * slowest < steps[method] for method in PROXIMAL),
+        f"steps to error {np.median(levels):.3g}: {counts}",
+    )

@@ -1,0 +1,171 @@
+"""What the experiments share: running methods over noise draws, and writing the results."""
+
+import functools
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import krylov
+from krylov._files import whole_file
+from lowprec._threads import CORES
+
+from .. import figures
+from ..text import markdown_table, plain_table, write_csv, write_text
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The flags of ``lowprec reproduce``."""
+
+    out: Path
+    seed: int
+    draws: int | None
+    format: str | None
+    quick: bool
+
+
+class Claim(NamedTuple):
+    """A statement, whether it holds here, and the figures that decide it."""
+
+    statement: str
+    holds: bool
+    evidence: str
+
+
+class Curve(NamedTuple):
+    """One method in one case of an experiment, over all noise draws."""
+
+    method: str
+    runs: pd.DataFrame
+    name: str
+
+    @property
+    def best(self) -> Any:
+        """The best error of each draw."""
+        return self.runs.best_error.to_numpy()
+
+    @property
+    def last(self) -> Any:
+        """The last error of each draw."""
+        return self.runs.last_error.to_numpy()
+
+
+Case = dict[str, Curve]
+
+
+class Study:
+    """One experiment's runs and output files."""
+
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        make: Callable[..., krylov.Problem],
+        draws: int,
+        maxiter: int,
+    ) -> None:
+        self._name, self._out = name, settings.out
+        self._prefix = "-".join(filter(None, [name, settings.format, settings.quick and "quick"]))
+        self.format, self.maxiter = settings.format or "fp64", maxiter
+        draws = settings.draws or (2 if settings.quick else draws)
+        self.seeds = range(settings.seed, settings.seed + draws)
+        self.make = functools.cache(make)
+        self.problem = self.make(seed=settings.seed)  # the draw that the figures show
+        self._large = self.problem.A.shape[1] > 10_000
+        self._cases: dict[str, Case] = {}
+
+    def run(self, case: str, methods: Sequence[str], suffix: str = "", **options: Any) -> Case:
+        """Run methods on every draw, with the options of `krylov.sweep`."""
+        if self._large:
+            print(f"{self._name}: {case}", file=sys.stderr)
+        table = krylov.sweep(
+            self.make,
+            methods,
+            seeds=self.seeds,
+            workers=min(CORES, 4) if self._large else 1,
+            histories=True,
+            progress=self._large,
+            **{"formats": self.format, "maxiter": self.maxiter} | options,
+        )
+        for message in table.message[table.status == "error"]:
+            raise RuntimeError(f"{self._name}, {case}: {message}")
+        self._cases[case] = {
+            method: Curve(method, table[table.method == method], figures.label(method) + suffix)
+            for method in methods
+        }
+        return self._cases[case]
+
+    def solve(self, method: str, seed: int | None = None, **options: Any) -> krylov.Result:
+        """Solve one draw, by default the one that is shown, for its vectors."""
+        problem = self.problem if seed is None else self.make(seed=seed)
+        defaults: dict[str, Any] = {
+            "arithmetic": self.format,
+            "maxiter": self.maxiter,
+            "x_true": problem.x_true,
+            "noise_level": problem.noise_level,
+        }
+        return krylov.solve(problem.A, problem.b, method, **defaults | options)
+
+    @contextmanager
+    def figure(self, name: str, *layout: Any, **sharing: Any) -> Iterator[Any]:
+        """Yield the axes of a figure, and save it as PNG and PDF."""
+        with figures.canvas(*layout, **sharing) as (figure, axes):
+            yield axes
+            for suffix, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
+                with whole_file(self._out / f"{self._prefix}-{name}.{suffix}") as path:
+                    figure.savefig(path, dpi=150, metadata=metadata)
+                figure.set_layout_engine("none")  # laying out is slow, and once is enough
+
+    def finish(self, claims: Sequence[Claim]) -> None:
+        """Write the histories and the tables, and show the tables."""
+        histories = [
+            (case, method, run.format, run.seed, run.status, step, *values)
+            for case, curves in self._cases.items()
+            for method, curve in curves.items()
+            for run in curve.runs.itertuples()
+            # Step 0 is x = 0, and gives a run that failed at once a row too.
+            for step, values in enumerate(
+                [
+                    (1.0, 1.0, 0.0),
+                    *zip(run.error_history, run.residual_history, run.lam_history, strict=True),
+                ]
+            )
+        ]
+        columns = ["case", "method", "format", "seed", "status", "step", "error", "residual", "lam"]
+        write_csv(self._path("histories.csv"), pd.DataFrame(histories, columns=columns))
+
+        verdicts = [(text, "yes" if holds else "NO", evidence) for text, holds, evidence in claims]
+        tables = {
+            f"Median best error over {len(self.seeds)} noise draws": self._errors(),
+            "Claims": (["claim", "holds", "figures"], verdicts),
+        }
+        write_csv(self._path("claims.csv"), pd.DataFrame(verdicts, columns=tables["Claims"][0]))
+        sections = [f"## {title}\n\n{markdown_table(*table)}\n" for title, table in tables.items()]
+        write_text(self._path("claims.md"), "\n".join([f"# {self._prefix}\n", *sections]))
+        for title, table in tables.items():
+            print(f"\n{self._prefix}: {title}\n\n{plain_table(*table, width=54)}")
+        print(f"\nwrote {self._path('*')}")
+
+    def _path(self, name: str) -> Path:
+        return self._out / f"{self._prefix}-{name}"
+
+    def _errors(self) -> tuple[list[str], list[list[str]]]:
+        def cell(curve: Curve | None) -> str:
+            if curve is None:
+                return "-"
+            failed = curve.runs.status[curve.runs.status.isin(["overflow", "underflow"])]
+            notes = "".join(f" ({n} {status})" for status, n in failed.value_counts().items())
+            return f"{np.median(curve.best):.3f}{notes}"
+
+        methods = dict.fromkeys(method for case in self._cases.values() for method in case)
+        rows = [
+            [figures.label(method), *(cell(case.get(method)) for case in self._cases.values())]
+            for method in methods
+        ]
+        return ["method", *self._cases], rows

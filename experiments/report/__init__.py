@@ -1,0 +1,1 @@
+"""The report of a sweep: a summary, charts, and one HTML page."""

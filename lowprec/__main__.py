@@ -1,0 +1,23 @@
+"""Starts the ``lowprec`` command. The library never imports this module."""
+
+import importlib.machinery
+import importlib.util
+import sys
+from pathlib import Path
+
+
+def main() -> int:
+    """Run the command from the `experiments` package installed beside this one.
+
+    Many users have a package of that name on their path, so it is loaded by its location.
+    """
+    spec = importlib.machinery.PathFinder.find_spec("experiments", [str(Path(__file__).parents[1])])
+    if spec is None or spec.loader is None:
+        sys.exit("lowprec: error: the installation lacks its `experiments` package; reinstall it")
+    sys.modules["experiments"] = package = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(package)
+    return importlib.import_module("experiments.cli").main()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
