@@ -6,12 +6,14 @@ import numpy as np
 
 from lowprec import Arithmetic, Format
 from lowprec._inputs import Doubles
+from lowprec._kernels.sums import native_dot
 from lowprec._vectors import Vectors, find_pivot, length, peak
 
 from ._halt import Exhausted, Halt, NotFinite, Underflow, Vanished
 
 # What is left of a vector below this share is float64's rounding error, not a new direction.
 _NEGLIGIBLE = 1e-14
+_LOST = 1e-11  # a cosine between two vectors that should be orthogonal
 
 
 class Basis:
@@ -33,7 +35,7 @@ class Basis:
         scale = 0.0 if full else self._measure(rest)
         if not abs(scale) < math.inf:
             raise NotFinite(f"the size of the next vector of {self._name}")
-        if abs(scale) > _NEGLIGIBLE * largest and self._needs_second_pass(coefficients, scale):
+        if abs(scale) > _NEGLIGIBLE * largest and self._needs_second_pass(rest, scale):
             correction, rest = self._reduce(rest)
             coefficients, scale = self._ar.add(coefficients, correction), self._measure(rest)
         if abs(scale) > _NEGLIGIBLE * largest:
@@ -55,7 +57,7 @@ class Basis:
     def _accept(self, vector: Doubles) -> None:
         self.newest = self.vectors.append(vector)
 
-    def _needs_second_pass(self, coefficients: Doubles, scale: float) -> bool:
+    def _needs_second_pass(self, rest: Doubles, scale: float) -> bool:
         return False
 
     def _reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
@@ -70,20 +72,13 @@ class Orthonormal(Basis):
 
     One pass loses orthogonality on an ill-posed problem, and then ``|y|`` is no longer ``|x|``. A
     simulation shows that as it is. Native double precision is the reference that others are
-    measured against, so it repeats the pass when a running bound on the loss passes 1e-8.
+    measured against, so it repeats the pass when the loss shows.
     """
 
-    def __init__(self, ar: Arithmetic, name: str, size: int, storage: Format | None) -> None:
-        super().__init__(ar, name, size, storage)
-        self._losses: list[float] = []
-
-    def _needs_second_pass(self, coefficients: Doubles, scale: float) -> bool:
-        if not self._ar._native:
-            return False
-        eps, earlier = self._ar.format.eps, self._losses[: len(coefficients)]
-        loss = eps + math.hypot(*(coefficients / scale * earlier).tolist())
-        self._losses = [*earlier, loss if loss <= 1e-8 else eps]
-        return loss > 1e-8
+    def _needs_second_pass(self, rest: Doubles, scale: float) -> bool:
+        # Errors have had longest to grow along the first vector.
+        watched = self._ar._native and self.vectors.dtype == np.float64 and len(self.vectors)
+        return bool(watched and abs(native_dot(self.vectors[0], rest)) > _LOST * scale)
 
     def _reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
         return self.vectors.orthogonalize(x)

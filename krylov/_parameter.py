@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -32,14 +33,20 @@ def _minimiser(function: Callable[[Doubles], Doubles], problem: Tikhonov) -> flo
 def discrepancy(problem: Tikhonov, target: float) -> float:
     """Return the root of ``|M y - c| = target``, or 0 while the residual is above that."""
 
-    def excess(exponent: float) -> float:
-        return math.sqrt(problem.squared_residual(10.0**exponent)) - target / problem.scale
+    def excess(exponent: Any) -> Any:
+        return np.sqrt(problem.squared_residual(10.0**exponent)) - target / problem.scale
 
-    if excess(-40) >= 0:
+    decades = np.arange(-40.0, 17.0)
+    below = np.count_nonzero(excess(decades) < 0)
+    if below == 0:
         return 0.0
-    if excess(16) <= 0:  # even y = 0 fits the data well enough
+    if below == len(decades):  # even y = 0 fits the data well enough
         return 1e16
-    return 10.0 ** brentq(excess, -40, 16, xtol=1e-14)
+    low, high = decades[below - 1 : below + 1]
+    # One entry and a whole array may be summed in another order, and so differ at the root.
+    if excess(low) * excess(high) >= 0:
+        return 10.0 ** min(low, high, key=lambda exponent: abs(excess(exponent)))
+    return 10.0 ** brentq(excess, low, high, xtol=1e-13)
 
 
 def gcv(problem: Tikhonov, omega: float) -> float:

@@ -69,30 +69,30 @@ class Tikhonov:
             if d is not None:
                 self._pull = sines.T @ (d * self.unit / self.scale)
         self._beta = left.T @ c
+        self._cos2, self._pulled = self._cos**2, self._sin2 * self._beta + self._cos * self._pull
         self._unreachable = np.sum((c - left @ self._beta) ** 2)
 
     def squared_singular_values(self) -> Doubles:
         """Return the values of `mu` at which each filter factor is one half."""
-        return self._cos**2 / np.maximum(self._sin2, 1e-16)
+        return self._cos2 / np.maximum(self._sin2, 1e-16)
 
     def coordinates(self, mu: Any) -> Doubles:
         """Return ``w``."""
         mu = np.asarray(mu)[..., None]
-        return (self._cos * self._beta - mu * self._pull) / (self._cos**2 + mu * self._sin2)
+        return (self._cos * self._beta - mu * self._pull) / (self._cos2 + mu * self._sin2)
 
     def squared_residual(self, mu: Any) -> Any:
         """Return ``|M y - c|**2 / scale**2``."""
-        return self._unreachable + np.sum(self._misfit(np.asarray(mu)[..., None]) ** 2, axis=-1)
+        return self._unreachable + (self._misfit(np.asarray(mu)[..., None]) ** 2).sum(-1)
 
     def trace(self, mu: Any) -> Any:
         """Return the sum of the filter factors."""
-        return np.sum(self._cos**2 / (self._cos**2 + np.asarray(mu)[..., None] * self._sin2), -1)
+        return np.sum(self._cos2 / (self._cos2 + np.asarray(mu)[..., None] * self._sin2), -1)
 
     def slopes(self, mu: float) -> tuple[float, float]:
         """Return the derivatives of `squared_residual` and `trace` with respect to ``log mu``."""
-        filters = self._cos**2 / (self._cos**2 + mu * self._sin2)
+        filters = self._cos2 / (self._cos2 + mu * self._sin2)
         return 2 * np.sum(self._misfit(mu) ** 2 * filters), -np.sum(filters * (1 - filters))
 
     def _misfit(self, mu: Any) -> Doubles:
-        pulled = self._sin2 * self._beta + self._cos * self._pull
-        return mu * pulled / (self._cos**2 + mu * self._sin2)
+        return mu * self._pulled / (self._cos2 + mu * self._sin2)

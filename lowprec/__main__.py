@@ -1,5 +1,6 @@
 """Starts the ``lowprec`` command. The library never imports this module."""
 
+import gc
 import importlib.machinery
 import importlib.util
 import sys
@@ -11,6 +12,7 @@ def main() -> int:
 
     Many users have a package of that name on their path, so it is loaded by its location.
     """
+    gc.set_threshold(100_000)  # the imports make a million objects, and next to no garbage
     spec = importlib.machinery.PathFinder.find_spec("experiments", [str(Path(__file__).parents[1])])
     if spec is None or spec.loader is None:
         sys.exit("lowprec: error: the installation lacks its `experiments` package; reinstall it")

@@ -11,13 +11,16 @@ import numpy as np
 from ._arithmetic import Arithmetic
 from ._engine import Engine, new_key
 from ._formats import FP32, FP64, Format, fits
-from ._inputs import Doubles
+from ._inputs import Doubles, flat
 from ._kernels import columns
 from ._kernels.elementwise import peak_index
-from ._kernels.rounding import NO_EVENTS
-from ._kernels.rules import NEAREST
+from ._kernels.rounding import NO_EVENTS, TILE, Tally
+from ._kernels.rules import NEAREST, Rule
 from ._kernels.sums import native_dot
 from ._layouts import combine, storage_dtype
+from ._threads import spread
+
+_LONG = 400_000  # entries from which threads repay meeting after every dot product
 
 
 def packed_dtype(format: Format) -> Any:
@@ -58,8 +61,24 @@ def length(ar: Arithmetic, x: Doubles) -> float:
     return float(ar.norm(x))
 
 
+def _threaded_gram_schmidt(
+    rule: Rule, table: columns.Table, x: Doubles, out: Doubles
+) -> tuple[Tally, Tally]:
+    """Do what `columns.gram_schmidt` does. Only native sums may be split between threads."""
+    parts, factor = np.empty(-(-len(x) // TILE)), 0.0
+    for j in range(len(out) + 1):
+        args = table, j, factor, x, parts
+        tally = spread(columns.gram_schmidt_pass, rule, 0, len(parts), 2 * len(x), args)
+        if tally[0]:
+            return tally, NO_EVENTS
+        if j < len(out):
+            out[j] = parts.sum()
+            factor = -out[j]
+    return NO_EVENTS, NO_EVENTS
+
+
 class Vectors:
-    """Vectors of one length that hold values of an arithmetic, each in its own allocation.
+    """Vectors of one length that hold values of an arithmetic. None moves as the list grows.
 
     With a `storage` format a vector is scaled by a power of two to the top of that format's
     range, rounded to nearest and packed into 1, 2 or 4 bytes an entry.
@@ -68,6 +87,7 @@ class Vectors:
     def __init__(self, ar: Arithmetic, size: int, storage: Format | None = None) -> None:
         self._ar, self.size = ar, size
         self._stored: list[Any] = []
+        self._spare: list[Any] = []
         self._addresses, self._scales = np.zeros(8, np.int64), np.ones(8)
         self._packer: Engine | None = None
         self.dtype, self._shift = np.dtype(storage_dtype(ar)), 0
@@ -98,10 +118,11 @@ class Vectors:
         if count == len(self._addresses):
             self._addresses = np.concatenate([self._addresses, self._addresses])
             self._scales = np.concatenate([self._scales, self._scales])
-        if self._packer is None:
-            stored = np.ascontiguousarray(x, self.dtype)
-        else:
-            stored, self._scales[count] = self._pack(self._packer, x)
+        stored = flat(x) if self.dtype == np.float64 else self._allocate()
+        if self._packer is not None:
+            self._scales[count] = self._pack(self._packer, x, stored)
+        elif stored is not x:
+            stored[:] = x
         assert stored.shape == (self.size,)
         self._stored.append(stored)
         self._addresses[count] = stored.ctypes.data
@@ -141,7 +162,12 @@ class Vectors:
         ar, coefficients = self._ar, np.empty(len(self._stored))
         if ar._plain_sums and ar._working.shortcut is not None:
             out = x.copy()
-            dots, axpys = columns.gram_schmidt(ar._working.shortcut, self._table, out, coefficients)
+            fused = (
+                _threaded_gram_schmidt
+                if ar._native and self.size >= _LONG
+                else columns.gram_schmidt
+            )
+            dots, axpys = fused(ar._working.shortcut, self._table, out, coefficients)
             if not (dots[0] or axpys[0]):
                 for operation, tally in (("dot", dots), ("axpy", axpys)):
                     ar.counts[operation] += len(coefficients)
@@ -158,13 +184,27 @@ class Vectors:
         addresses = self._addresses[: len(self._stored)]
         self._table = columns.Table(addresses, self._scales, self._sample, self._shift)
 
-    def _pack(self, packer: Engine, x: Doubles) -> tuple[Any, float]:
-        stored, top, format = np.zeros(self.size, self.dtype), peak(x), packer.format
+    def _allocate(self) -> Any:
+        """Return room for one narrow vector.
+
+        Long ones come several at a time, in a block so large that it is mapped apart from the
+        heap. There they would split the holes that float64 work vectors leave, and waste half.
+        """
+        nbytes = self.size * self.dtype.itemsize
+        if nbytes < 2**20:
+            return np.empty(self.size, self.dtype)
+        if not self._spare:
+            self._spare = list(np.empty((2**25 // nbytes + 1, self.size), self.dtype)[::-1])
+        return self._spare.pop()
+
+    def _pack(self, packer: Engine, x: Doubles, stored: Any) -> float:
+        """Encode `x` into `stored`, and return the scale with which to read it."""
+        top, format = peak(x), packer.format
         if not top < math.inf:
-            return stored, math.nan
+            return math.nan
         # The top binade stays free, so rounding up cannot overflow, whatever the format's kind.
         up = min(format.emax - math.frexp(top)[1], 800)
         to_single = FP32.emin - format.emin
         args = x, 2.0**up, 2.0**to_single, self._shift, stored
         packer.convert("store", columns.pack, self.size, *args)
-        return stored, 2.0**-up * 2.0**-to_single
+        return 2.0**-up * 2.0**-to_single

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -5,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import krylov
+from krylov._sketches import SKETCHES, make_sketch
 from lowprec import Arithmetic, chop
+from lowprec._vectors import Vectors
 
 from .support import IRTOOLS, KRYLOV, distance, penalised, solve, system_for
 
@@ -65,17 +69,33 @@ def test_a_full_sketch_gives_the_standard_method(sketched, twin, sketch):
 
 @pytest.mark.parametrize("sketch", ["leverage", "uniform", "countsketch"])
 @pytest.mark.parametrize("method", ["ss-cmrh", "ss-irw-flslu"])
-def test_sketches_are_seeded_and_estimate_the_residual(sketch, method):
-    p = krylov.problems.stars(48)
-    results = [
-        solve(p.A, p.b, method, 1e-4, maxiter=6, sketch=sketch, sketch_size=400, seed=seed)[0]
-        for seed in (0, *range(12))
-    ]
-    assert distance(results[0].x, results[1].x) == 0 < distance(results[0].x, results[2].x)
-    true = [np.linalg.norm(p.b - p.A @ r.x) / np.linalg.norm(p.b) for r in results]
-    ratios = np.divide([r.history.residual[-1] for r in results], true)
-    # One estimate from 400 rows is good to about 1 / sqrt(400), and more for spiky vectors.
-    assert np.mean(ratios) == pytest.approx(1, abs=0.15)
+def test_sketches_are_seeded(sketch, method):
+    p = krylov.problems.stars(24)
+    first, again, other = (
+        solve(p.A, p.b, method, 1e-4, maxiter=4, sketch=sketch, seed=seed)[0].x
+        for seed in (0, 0, 1)
+    )
+    assert distance(first, again) == 0 < distance(first, other)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_sketches_estimate_squared_norms_without_bias(weighted):
+    random, ar, spread = np.random.default_rng(0), Arithmetic(), {}
+    B, w = random.standard_normal((3, 2000)) ** 3, random.uniform(0.1, 2, 2000) ** weighted
+    vectors = Vectors(ar, 2000)
+    for column in B:
+        vectors.append(column)
+    for kind in SKETCHES:
+        ratios = []
+        for seed in range(300):
+            options = SimpleNamespace(
+                sketch=kind, sketch_size=100, seed=np.random.default_rng(seed)
+            )
+            sketched = make_sketch(ar, vectors, options).apply(w if weighted else None)
+            ratios.append(np.sum(sketched.sum(axis=1) ** 2) / np.sum((w * B.sum(axis=0)) ** 2))
+        spread[kind] = np.std(ratios)
+        assert abs(np.mean(ratios) - 1) < 5 * spread[kind] / np.sqrt(300)
+    assert spread["leverage"] < spread["uniform"] / 2
 
 
 @pytest.mark.parametrize("plain", ["cmrh", "lslu", "gmres", "lsqr", "h-cmrh", "h-lsqr"])

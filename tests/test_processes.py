@@ -9,7 +9,7 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
 import krylov
-from lowprec import Arithmetic, chop, get_format
+from lowprec import Arithmetic, chop, get_format, threads
 
 from .oracle import assert_same_bits
 from .support import distance, one_sided, system_for
@@ -45,6 +45,17 @@ def test_gmres_and_lsqr_against_scipy():
     x, _, _, residual, *_ = sla.lsqr(A, b, atol=0, btol=0, iter_lim=6)
     assert distance(result.x, x) < 1e-9
     assert result.history.residual[-1] == pytest.approx(residual / np.linalg.norm(b))
+
+
+def test_long_vectors_give_the_same_bits_on_any_threads_and_agree_with_scipy():
+    n = 450_001
+    A, b = sp.diags_array(np.linspace(0.01, 1, n)).tocsr(), np.cos(np.arange(n))
+    xs = []
+    for count in (1, 2):
+        with threads(count):
+            xs.append(krylov.solve(A, b, "gmres", maxiter=5).x)
+    assert_same_bits(*xs)
+    assert distance(xs[0], sla.gmres(A, b, restart=5, maxiter=1, rtol=0)[0]) < 1e-10
 
 
 def total(terms):

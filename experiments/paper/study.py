@@ -1,8 +1,10 @@
 """What the experiments share: running methods over noise draws, and writing the results."""
 
 import functools
+import multiprocessing
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -79,19 +81,19 @@ class Study:
         self.problem = self.make(seed=settings.seed)  # the draw that the figures show
         self._large = self.problem.A.shape[1] > 10_000
         self._cases: dict[str, Case] = {}
+        self._where: dict[str, Any] = {"workers": min(CORES, 4) if self._large else 1}
+        if sys.platform == "linux" and CORES > 1 and not (self._large or settings.quick):
+            # New processes would take longer to import than small problems take to solve.
+            forked = ProcessPoolExecutor(min(CORES, 4), multiprocessing.get_context("fork"))
+            self._where = {"executor": forked}
 
     def run(self, case: str, methods: Sequence[str], suffix: str = "", **options: Any) -> Case:
         """Run methods on every draw, with the options of `krylov.sweep`."""
         if self._large:
             print(f"{self._name}: {case}", file=sys.stderr)
+        options = {"formats": self.format, "maxiter": self.maxiter} | self._where | options
         table = krylov.sweep(
-            self.make,
-            methods,
-            seeds=self.seeds,
-            workers=min(CORES, 4) if self._large else 1,
-            histories=True,
-            progress=self._large,
-            **{"formats": self.format, "maxiter": self.maxiter} | options,
+            self.make, methods, seeds=self.seeds, histories=True, progress=self._large, **options
         )
         for message in table.message[table.status == "error"]:
             raise RuntimeError(f"{self._name}, {case}: {message}")
@@ -124,6 +126,8 @@ class Study:
 
     def finish(self, claims: Sequence[Claim]) -> None:
         """Write the histories and the tables, and show the tables."""
+        if "executor" in self._where:
+            self._where["executor"].shutdown()
         histories = [
             (case, method, run.format, run.seed, run.status, step, *values)
             for case, curves in self._cases.items()

@@ -192,6 +192,27 @@ def gram_schmidt(rule: Rule, table: Table, x: Doubles, out: Doubles) -> tuple[Ta
 
 
 @kernel
+def gram_schmidt_pass(
+    rule: Rule,
+    key: int,
+    lo: int,
+    hi: int,
+    table: Table,
+    j: int,
+    factor: float,
+    x: Doubles,
+    out: Doubles,
+) -> Tally:
+    """Do pass j of native `gram_schmidt` on tiles lo:hi, with each one's part of the dot in out."""
+    tally = NO_EVENTS
+    for t in range(lo, hi):
+        tile = x[t * TILE : (t + 1) * TILE]
+        out[t], in_dot, in_axpy = _sweep_tile(rule, table, j, factor, t * TILE, tile, 0.0)
+        tally = carry(tally, in_dot + in_axpy)
+    return tally
+
+
+@kernel
 def gather(table: Table, rows: Any, out: Doubles) -> None:
     """Put the given rows of vector j in out[j]."""
     for j in range(len(out)):

@@ -1,0 +1,15 @@
+"""How do four methods fare on the Spectra problem as the format narrows?"""
+
+import krylov
+
+table = krylov.sweep(
+    "spectra",
+    methods=["cmrh", "fcmrh", "gmres", "fgmres"],
+    formats=["fp64", "fp16", "bfloat16", "q43"],
+    seeds=range(5),
+    maxiter=30,
+    store="spectra.db",
+    workers=2,
+)
+print(table.pivot_table("best_error", "method", "format", "median", sort=False).round(3))
+print(table[table.status == "overflow"].groupby(["method", "format"]).first_overflow.first())
