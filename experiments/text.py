@@ -48,7 +48,8 @@ def write_csv(path: Path, table: Any) -> None:
 
     text_columns = table.select_dtypes(exclude="number").columns
     safe = table.assign(**{name: table[name].map(inert) for name in text_columns})
-    write_text(path, safe.to_csv(index=False, lineterminator="\r\n"))
+    text = safe.to_csv(index=False, lineterminator="\r\n")
+    write_text(path, text if text.isascii() else f"\ufeff{text}")  # Excel needs the mark for UTF-8
 
 
 def _printable(cell: Any) -> str:

@@ -220,7 +220,7 @@ class Arithmetic:
 
     def matvec(self, A: Any, x: ArrayLike) -> Doubles:
         """Return ``A x`` for a dense or sparse matrix. Unlike `operator`, it takes A as given."""
-        return Operator(self, A, _as_given=True).matvec(x)
+        return self._as_given(A).matvec(x)
 
     def matmul(self, A: Any, B: Any) -> Any:
         """Return ``A @ B`` for vectors and dense or sparse matrices, as a dense array."""
@@ -235,9 +235,13 @@ class Arithmetic:
             return self.dot(A, B)
         self.counts["matmul"] += 1
         if ranks[0] == 1 or (isinstance(A, np.ndarray) and not isinstance(B, np.ndarray)):
-            return Operator(self, B, _as_given=True)._apply("matmul", A.T, transposed=True).T
+            return self._as_given(B)._apply("matmul", A.T, transposed=True).T
         dense = B.toarray() if sp.issparse(B) else B
-        return Operator(self, A, _as_given=True)._apply("matmul", as_doubles(dense, "B"))
+        return self._as_given(A)._apply("matmul", as_doubles(dense, "B"))
+
+    def _as_given(self, A: Any) -> Operator:
+        ours = isinstance(A, Operator) and A._ar is self
+        return A if ours else Operator(self, A, _as_given=True)
 
     def _elementwise(self, operation: str, **operands: Any) -> Any:
         values: list[Any] = []

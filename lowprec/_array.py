@@ -60,6 +60,10 @@ class Array(NDArrayOperatorsMixin):
         """See `numpy.ndarray.reshape`."""
         return Array(self._arithmetic, self._values.reshape(*shape))
 
+    def item(self) -> float:
+        """Return the only value as a float."""
+        return self._values.item()
+
     def tolist(self) -> Any:
         """Return the values as nested lists of floats."""
         return self._values.tolist()
@@ -80,7 +84,7 @@ class Array(NDArrayOperatorsMixin):
         return bool(self._values)
 
     def __float__(self) -> float:
-        return float(self._values.item())
+        return self.item()
 
     def __getitem__(self, index: Any) -> "Array":
         return Array(self._arithmetic, self._values[index])
@@ -113,7 +117,10 @@ class Array(NDArrayOperatorsMixin):
         if method != "__call__" or kwargs or ufunc not in functions.FUNCTIONS:
             raise functions.unsupported(ufunc.__name__ + f".{method}" * (method != "__call__"))
         if target is not None and not isinstance(target, Array):
-            raise TypeError("a plain array would leave the simulation; make it with ar.array")
+            if getattr(target, "dtype", None) != np.float64:
+                raise TypeError("the result can only be stored in an Array or a float64 array")
+            # After `x = np.zeros(n); x += step`, x is this Array and stays in the simulation.
+            target = Array(self._arithmetic, target)
         result = self._call(functions.FUNCTIONS[ufunc], args, {})
         # Scalars are immutable in NumPy: `total += x` must not change other names for `total`.
         if target is None or target.ndim == 0:

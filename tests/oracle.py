@@ -79,7 +79,8 @@ class Exact:
             return self.sum(self.sum(terms[i : i + block_size]) for i in blocks)
         if summation == "pairwise" and len(terms) > 1:
             half = 2 ** ((len(terms) - 1).bit_length() - 1)
-            return self.add(self.sum(terms[:half], summation), self.sum(terms[half:], summation))
+            parts = terms[:half], terms[half:]
+            return self.add(*(self.sum(p, summation) if len(p) > 1 else p[0] for p in parts))
         excess = 0.0
         for term in terms:
             if summation == "compensated":

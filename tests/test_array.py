@@ -50,6 +50,18 @@ def test_indexing_views_and_assignment():
     assert (f"{first:.2f}", float(total)) == ("2.25", 3.25)
 
 
+def test_a_plain_array_that_is_updated_joins_the_simulation():
+    x = np.zeros(2)
+    x += Arithmetic("fp16").array([2048, 1])
+    assert (x + 1).tolist() == [2048, 2]
+
+
+def test_an_operators_overflow_is_counted_once():
+    ar = Arithmetic("q43")
+    assert (ar.operator([[100]]) @ ar.array([100])).tolist() == [np.inf]
+    assert ar.events.overflow == 1
+
+
 def test_functions_round_every_step():
     ar = Arithmetic("fp16")
     x = ar.array([[2048, 1, 1], [1, 1, 2048]])
@@ -74,7 +86,7 @@ def test_functions_round_every_step():
         lambda x: x**3,
         lambda x: np.linalg.solve(np.eye(2), x),
         lambda x: aslinearoperator(np.eye(2)) @ x,
-        lambda x: np.add(x, x, out=np.empty(2)),
+        lambda x: np.add(x, x, out=np.empty(2, "f4")),
         lambda x: x + Arithmetic("q43").array([1, 2]),
     ],
 )

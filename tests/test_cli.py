@@ -178,7 +178,7 @@ def test_the_summary_names_the_narrowest_format():
         [(name, *row) for name, row in formats.items()],
         columns=["format", "exponent_bits", "significand_bits", "best_error"],
     ).assign(problem="p", method="m", rounding="nearest", accumulate="none", measure="error")
-    table = table.assign(status=["maxiter"] * 3 + ["overflow"], first_overflow="norm")
+    table = table.assign(status=["maxiter"] * 3 + ["overflow"], first_overflow="norm", iterations=5)
     assert [summary(table, margin)[1][0][4] for margin in (0.1, 0.06, 0)] == [
         "e4m5",
         "fp16",
@@ -211,7 +211,8 @@ def test_names_stay_text_in_the_page_and_the_spreadsheet(run):
 def test_a_toml_file_names_files_beside_itself(run):
     Path("study").mkdir()
     shutil.move("p.mat", "study")
-    text = 'problems = [{A = "p.mat:A", b = "p.mat:b"}]\nmethods = "lslu"\nmaxiter = 9\nstore = "s.db"\n'
+    text = 'problems = [{A = "p.mat:A", b = "p.mat:b"}]\nmethods = "lslu"\nmaxiter = 9\n'
+    text += 'store = "s.db"\n'
     Path("study/s.toml").write_text(text + "formats = [{precision = 9, emax = 5}]", "utf-16")
     assert run("sweep study/s.toml --maxiter 2")[0] == 0
     table = krylov.read_sweep("study/s.db")

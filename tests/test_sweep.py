@@ -205,9 +205,8 @@ def test_the_table_is_the_same_however_it_is_run():
             )
 
 
-LONG = (
-    "sweep --problems spectra --methods irw-fcmrh --formats fp16 --seeds 0-39 --maxiter 30".split()
-)
+LONG = ["sweep", "--problems=spectra", "--methods=irw-fcmrh", "--formats=fp16"]
+LONG += ["--seeds=0-39", "--maxiter=30"]
 
 
 def stored(path):

@@ -31,7 +31,7 @@ def _on_one_thread(call: Callable[[], Any]) -> Any:
 def _against(
     work: str, ours: Callable[[], Any], others: peers.Calls, rounds: int
 ) -> list[list[Any]]:
-    both = {"ours": ours, "one thread": functools.partial(_on_one_thread, ours)}
+    both: peers.Calls = {"ours": ours, "one thread": functools.partial(_on_one_thread, ours)}
     times, answers = race(both | others, rounds)
     rows = []
     for name in sorted(others, key=times.__getitem__):

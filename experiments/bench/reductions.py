@@ -5,7 +5,8 @@ import krylov
 from .timing import Tables, nine_diagonals
 
 _REDUCTIONS = ("dot", "norm", "pivot", "select")
-_METHODS = "fcmrh fgmres flslu flsqr irw-fcmrh irw-fgmres ss-fcmrh ss-irw-fcmrh".split()
+_METHODS = ["fcmrh", "fgmres", "flslu", "flsqr"]
+_METHODS += ["irw-fcmrh", "irw-fgmres", "ss-fcmrh", "ss-irw-fcmrh"]
 
 
 def tables(quick: bool) -> Tables:

@@ -60,7 +60,7 @@ def machine() -> str:
         named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
         processor = named[1] if named else processor
     versions = []
-    for name in "lowprec numba numpy scipy ml_dtypes apytypes gfloat pychop".split():
+    for name in ["lowprec", "numba", "numpy", "scipy", "ml_dtypes", "apytypes", "gfloat", "pychop"]:
         try:
             versions.append(f"{name} {importlib.metadata.version(name)}")
         except importlib.metadata.PackageNotFoundError:

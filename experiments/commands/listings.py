@@ -28,7 +28,8 @@ def register(commands: Any) -> None:
 
 
 def _formats(options: argparse.Namespace) -> None:
-    header = "name bits precision emin emax roundoff largest normal subnormal overflow".split()
+    header = ["name", "bits", "precision", "emin", "emax"]
+    header += ["roundoff", "largest", "normal", "subnormal", "overflow"]
     rows = []
     for format in map(lowprec.get_format, options.names or lowprec.FORMATS):
         sizes = format.unit_roundoff, format.max, format.smallest_normal, format.smallest_subnormal

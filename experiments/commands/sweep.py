@@ -68,7 +68,7 @@ def _run(options: argparse.Namespace) -> None:
         if name not in values:
             raise ValueError(f"--{name} is needed, as a flag or in a TOML file")
     outputs, problems = Outputs(values), _problems(values)
-    axes = {
+    axes: dict[str, Any] = {
         name: _axis(values[name], name) for name in _AXES if name in values and name != "problems"
     }
     axes["formats"] = ["fp64", *axes.get("formats", [])]

@@ -78,7 +78,7 @@ def run(settings: Settings) -> None:
     rivals = zip(("cmrh", "fcmrh", "lslu", "flslu"), standard, strict=True)
     claims.append(
         beats(
-            f"Control, not in the paper: in {low} inner-product free still wins once the norm is scaled",
+            f"Our control: in {low} inner-product free still wins once the norm is scaled",
             [(cases[low][ours], control[theirs]) for ours, theirs in rivals],
         )
     )

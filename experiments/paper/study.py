@@ -2,6 +2,7 @@
 
 import functools
 import multiprocessing
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -15,6 +16,7 @@ import pandas as pd
 
 import krylov
 from krylov._files import whole_file
+from krylov._sweep.executors import start_worker
 from lowprec._threads import CORES
 
 from .. import figures
@@ -73,7 +75,7 @@ class Study:
         maxiter: int,
     ) -> None:
         self._name, self._out = name, settings.out
-        self._prefix = "-".join(filter(None, [name, settings.format, settings.quick and "quick"]))
+        self._prefix = "-".join(filter(None, [name, settings.format, "quick" * settings.quick]))
         self.format, self.maxiter = settings.format or "fp64", maxiter
         draws = settings.draws or (2 if settings.quick else draws)
         self.seeds = range(settings.seed, settings.seed + draws)
@@ -84,14 +86,16 @@ class Study:
         self._where: dict[str, Any] = {"workers": min(CORES, 4) if self._large else 1}
         if sys.platform == "linux" and CORES > 1 and not (self._large or settings.quick):
             # New processes would take longer to import than small problems take to solve.
-            forked = ProcessPoolExecutor(min(CORES, 4), multiprocessing.get_context("fork"))
+            forked = ProcessPoolExecutor(
+                min(CORES, 4), multiprocessing.get_context("fork"), start_worker, ({}, os.getpid())
+            )
             self._where = {"executor": forked}
 
     def run(self, case: str, methods: Sequence[str], suffix: str = "", **options: Any) -> Case:
         """Run methods on every draw, with the options of `krylov.sweep`."""
         if self._large:
             print(f"{self._name}: {case}", file=sys.stderr)
-        options = {"formats": self.format, "maxiter": self.maxiter} | self._where | options
+        options = {"formats": self.format, "maxiter": self.maxiter, **self._where, **options}
         table = krylov.sweep(
             self.make, methods, seeds=self.seeds, histories=True, progress=self._large, **options
         )
@@ -145,7 +149,7 @@ class Study:
         write_csv(self._path("histories.csv"), pd.DataFrame(histories, columns=columns))
 
         verdicts = [(text, "yes" if holds else "NO", evidence) for text, holds, evidence in claims]
-        tables = {
+        tables: dict[str, tuple[list[str], Any]] = {
             f"Median best error over {len(self.seeds)} noise draws": self._errors(),
             "Claims": (["claim", "holds", "figures"], verdicts),
         }

@@ -80,7 +80,7 @@ def run(settings: Settings) -> None:
                 ],
             ),
             lower(
-                "Flexible basis vectors are nearer to piecewise constant (share of samples that change)",
+                "Flexible basis vectors are more piecewise constant (share of changing samples)",
                 [
                     (
                         f"{flexible_case[f].name}/{smoothed[p].name}",

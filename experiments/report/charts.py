@@ -39,7 +39,7 @@ def histories(runs: pd.DataFrame) -> bytes:
     """Draw each format's median history, in a band from the least to the greatest over seeds."""
     by_width = with_bits(runs).sort_values("bits", ascending=False, kind="stable").format.unique()
     picked = np.unique(np.linspace(0, len(by_width) - 1, len(figures.PALETTE)).round().astype(int))
-    styles = {
+    styles: dict[str, Any] = {
         name: {"color": figures.PALETTE[i], "linestyle": "--" if i % 2 else "-"}
         for i, name in enumerate(by_width[picked])
     }

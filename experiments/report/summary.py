@@ -34,7 +34,8 @@ def summary(table: pd.DataFrame, margin: float) -> tuple[list[str], list[list[An
         # Plain double precision is the reference for every rounding, if the sweep has it.
         plain = doubles[(doubles.rounding == "nearest") & (doubles.accumulate == "none")]
         reference = (plain if len(plain) else runs[runs.format == "fp64"]).best_error.median()
-        errors = runs.groupby(["bits", "format"]).best_error.median()
+        medians = runs.groupby(["bits", "format"])[["best_error", "iterations"]].median()
+        errors = medians.best_error[medians.iterations > 0]  # x = 0 is no answer, however close
         within = errors[errors <= (1 + margin) * reference].reset_index()
         found = ["no fp64 run" if pd.isna(reference) else "none", "-", "-"]
         if len(within):
@@ -74,4 +75,5 @@ def tally(table: pd.DataFrame) -> str:
 
 def summary_text(table: pd.DataFrame, margin: float) -> str:
     """Return the summary for a terminal."""
-    return f"{tally(table)}\n{explanation(margin)}\n\n{plain_table(*summary(table, margin), width=36)}\n"
+    narrowest = plain_table(*summary(table, margin), width=36)
+    return f"{tally(table)}\n{explanation(margin)}\n\n{narrowest}\n"

@@ -40,7 +40,8 @@ def execute(jobs: list[Job], cases: dict[str, Case], workers: int, executor: Any
 
 
 def _gather(jobs: list[Job], submit: Callable[[Job], Any], cancel: bool = True) -> Finished:
-    waiting, running = iter(jobs), {}
+    waiting = iter(jobs)
+    running: dict[Any, Job] = {}
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
         while True:
@@ -83,7 +84,7 @@ def _in_processes(jobs: list[Job], cases: dict[str, Case], workers: int) -> Fini
     )
     pool = loky.ProcessPoolExecutor(
         workers,
-        initializer=_start_worker,
+        initializer=start_worker,
         initargs=(cases, os.getpid()),
         env=dict.fromkeys(limits, "1"),
     )
@@ -95,7 +96,9 @@ def _in_processes(jobs: list[Job], cases: dict[str, Case], workers: int) -> Fini
         pool.shutdown(kill_workers=True)
 
 
-def _start_worker(cases: dict[str, Case], parent: int) -> None:
+def start_worker(cases: dict[str, Case], parent: int) -> None:
+    """Keep the data, and arrange to end when the parent does, even if that is killed."""
+
     def follow_parent() -> None:
         while psutil.Process().ppid() == parent and psutil.pid_exists(parent):
             time.sleep(0.5)

@@ -35,7 +35,7 @@ def describe(value: Any) -> Any:
         return {name: entry for name, entry in asdict(value).items() if name != "name"}
     if isinstance(value, np.ndarray):
         content = np.ascontiguousarray(value, "<f8")
-        return f"array {list(value.shape)} {hashlib.sha256(content).hexdigest()}"
+        return f"array {list(value.shape)} {hashlib.sha256(content.data).hexdigest()}"
     if sp.issparse(value):
         A = checked_matrix(value, "matrix")
         return f"sparse {list(A.shape)} {digest(describe([A.indptr, A.indices, A.data]))}"

@@ -54,6 +54,7 @@ def _solve(job: Job, case: Case) -> Outcome:
             errors.append(judge(state.x))
         return users_callback and users_callback(state)
 
+    options["callback"] = watch
     result = solve(
         problem.A,
         problem.b,
@@ -61,7 +62,7 @@ def _solve(job: Job, case: Case) -> Outcome:
         x_true=problem.x_true,
         arithmetic=lowprec.Arithmetic(**job.arithmetic),
         seed=job.arithmetic["seed"],
-        **options | {"callback": watch},
+        **options,
     )
     if result.history.error is not None:
         errors = result.history.error.tolist()

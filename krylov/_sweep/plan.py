@@ -119,7 +119,7 @@ def _case(problem: Problem, options: dict[str, Any]) -> Case:
         for name, value in chosen.items()
         if name in _OF_SOLVE and describe(value) != _DEFAULTS[name]
     }
-    given = _DEFAULTS | chosen | {"method": get_method("flsqr")}
+    given: dict[str, Any] = _DEFAULTS | chosen | {"method": get_method("flsqr")}
     data = Data(problem.A, problem.b, given["x0"], problem.x_true)
     Options(**{name: given[name] for name in Options.__dataclass_fields__}).check_values(data)
     return Case(replace(problem, b=data.b, x_true=data.x_true), chosen)

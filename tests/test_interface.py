@@ -1,0 +1,101 @@
+"""What is released stays. Add lines to interface.txt; never change or remove one."""
+
+import argparse
+import ast
+import dataclasses
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import krylov
+import lowprec
+from experiments.cli import make_parser
+
+from .support import DATA
+
+ROOT = Path(__file__).parents[1]
+MODULES = (lowprec, krylov, krylov.problems)
+MADE_BY_US = {"Array", "Events", "Factorization", "History", "Operator", "Result", "State"}
+
+
+def parameters(name, function):
+    """One line per parameter, so that adding one only adds a line."""
+    yield name
+    for i, p in enumerate(inspect.signature(function).parameters.values()):
+        position = "*" if p.kind is p.KEYWORD_ONLY else i
+        if p.name != "self":
+            yield f"{name} {position} {p.replace(annotation=p.empty)}"
+
+
+def public_interface():
+    for module in MODULES:
+        for short in module.__all__:
+            name, value = f"{module.__name__}.{short}", getattr(module, short)
+            if isinstance(value, tuple):
+                yield from (f"{name} has {entry}" for entry in value)
+            elif inspect.isfunction(value):
+                yield from parameters(name, value)
+            elif inspect.isclass(value):
+                built = short in MADE_BY_US or issubclass(value, Exception)
+                yield from [name] if built else parameters(name, value)
+                yield from members(name, value)
+    (commands,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    for command, parser in commands.choices.items():
+        for action in parser._actions:
+            yield from (
+                f"lowprec {command} {flag}" for flag in action.option_strings or [action.dest]
+            )
+
+
+def members(name, cls):
+    fields = (
+        [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    )
+    for member in sorted({*dir(cls), *fields} - {*dir(Exception)}):
+        value = getattr(cls, member, None)
+        if not member.startswith("_"):
+            full = f"{name}.{member}"
+            yield from parameters(full, value) if inspect.isfunction(value) else [full]
+
+
+def test_signatures_and_flags_are_pinned():
+    assert set(public_interface()) == set((DATA / "interface.txt").read_text().splitlines())
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_every_public_name_is_exported_and_documented(module):
+    assert {name for name in vars(module) if not name.startswith("_")} == set(module.__all__)
+    reference = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in module.__all__ if f"`{name}" not in reference] == []
+
+
+@pytest.mark.parametrize(
+    ("package", "forbidden"),
+    [
+        ("lowprec", {"krylov", "experiments", "matplotlib"}),
+        ("krylov", {"experiments", "matplotlib"}),
+    ],
+)
+def test_imports_point_one_way(package, forbidden):
+    imported = set()
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.partition(".")[0])
+    assert "numpy" in imported
+    assert not imported & forbidden
+
+
+def test_importing_compiles_nothing_and_loads_nothing_heavy():
+    script = """
+import gc, sys, krylov, numba
+kernels = [o for o in gc.get_objects() if isinstance(o, numba.core.registry.CPUDispatcher)]
+heavy = {"matplotlib", "dask", "pandas", "experiments"} & set(sys.modules)
+print(len(kernels) > 20, sum(len(kernel.signatures) for kernel in kernels), len(heavy))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True 0 0\n"
