@@ -8,14 +8,11 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from . import _array_functions as functions
+from ._array_guard import wants_deferral
 from ._inputs import as_doubles
 
 if TYPE_CHECKING:
     from ._arithmetic import Arithmetic
-
-
-def _package(frame: Any) -> str:
-    return frame.f_globals.get("__name__", "").partition(".")[0]
 
 
 def _method(function: Callable[..., Any]) -> Any:
@@ -93,15 +90,8 @@ class Array(NDArrayOperatorsMixin):
         self._values[index] = self._arithmetic.round(self._unwrap(value))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
-        # SciPy and PyLops convert their operands without asking NumPy's protocols, and would go
-        # on in double. A sparse matrix defers `A @ x` to us if it sees an opaque object.
-        caller = sys._getframe(1)
-        while _package(caller) == "numpy" and caller.f_back:
-            caller = caller.f_back
-        if _package(caller) in ("scipy", "pylops"):
-            if caller.f_code.co_name == "_matmul_dispatch":
-                return np.array(None)
-            raise functions.unsupported(caller.f_globals["__name__"])
+        if wants_deferral(sys._getframe(1)):
+            return np.array(None)  # on seeing an opaque object, SciPy calls our __rmatmul__
         if copy is False:
             raise ValueError("the values of an Array can only be taken out as a copy")
         return np.array(self._values, dtype)

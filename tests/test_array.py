@@ -56,6 +56,11 @@ def test_a_plain_array_that_is_updated_joins_the_simulation():
     assert (x + 1).tolist() == [2048, 2]
 
 
+def test_values_can_be_taken_out_on_purpose():
+    x = Arithmetic("fp16").array([2048, 1])
+    assert np.ones(2).dot(np.asarray(x)) == np.asarray(x).dot([1, 1]) == 2049
+
+
 def test_an_operators_overflow_is_counted_once():
     ar = Arithmetic("q43")
     assert (ar.operator([[100]]) @ ar.array([100])).tolist() == [np.inf]
@@ -84,6 +89,7 @@ def test_functions_round_every_step():
         np.add.reduce,
         scipy.linalg.norm,
         lambda x: x**3,
+        lambda x: np.eye(2).dot(x),
         lambda x: np.linalg.solve(np.eye(2), x),
         lambda x: aslinearoperator(np.eye(2)) @ x,
         lambda x: np.add(x, x, out=np.empty(2, "f4")),
