@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from lowprec import Arithmetic
 from lowprec._inputs import Doubles
@@ -46,7 +46,7 @@ def discrepancy(problem: Tikhonov, target: float) -> float:
     # One entry and a whole array may be summed in another order, and so differ at the root.
     if excess(low) * excess(high) >= 0:
         return 10.0 ** min(low, high, key=lambda exponent: abs(excess(exponent)))
-    return 10.0 ** brentq(excess, low, high, xtol=1e-13)
+    return 10.0 ** scipy.optimize.brentq(excess, low, high, xtol=1e-13)
 
 
 def gcv(problem: Tikhonov, omega: float) -> float:

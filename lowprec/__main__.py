@@ -18,7 +18,9 @@ def main() -> int:
         sys.exit("lowprec: error: the installation lacks its `experiments` package; reinstall it")
     sys.modules["experiments"] = package = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(package)
-    return importlib.import_module("experiments.cli").main()
+    status = importlib.import_module("experiments.cli").main()
+    gc.freeze()  # spares the exit a last pass over those objects
+    return status
 
 
 if __name__ == "__main__":

@@ -18,12 +18,7 @@ def run(settings: Settings) -> None:
     """Run the experiment and write its files."""
     study = Study("spectra", settings, krylov.problems.spectra, draws=20, maxiter=30)
     low = settings.format or "q43"
-    cases = {
-        name: study.run(name, METHODS, formats=name)
-        for name in dict.fromkeys(["fp16", "bfloat16", low])
-    }
-    standard = [method for method in METHODS if method.endswith(("gmres", "lsqr"))]
-    control = study.run(f"{low}, scaled norm", standard, " (scaled)", formats=low, norm="scaled")
+    # These come first, so that forked workers inherit the loaded kernels.
     best = {
         (name, method): np.array(
             [study.solve(method, seed, arithmetic=name).best_x for seed in study.seeds]
@@ -31,6 +26,12 @@ def run(settings: Settings) -> None:
         for name in ("fp16", low)
         for method in HESSENBERG
     }
+    cases = {
+        name: study.run(name, METHODS, formats=name)
+        for name in dict.fromkeys(["fp16", "bfloat16", low])
+    }
+    standard = [method for method in METHODS if method.endswith(("gmres", "lsqr"))]
+    control = study.run(f"{low}, scaled norm", standard, " (scaled)", formats=low, norm="scaled")
 
     plots.signal_data(study)
     with study.figure("errors", 2, 2, (8.2, 5.2), width_ratios=[1.1, 1]) as panels:
