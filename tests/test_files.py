@@ -227,7 +227,7 @@ def test_damage_gives_one_line(path):
 def test_v73_without_h5py(monkeypatch):
     save_v73("a.mat", {"A": A})
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(ValueError, match=r"lowprec\[hdf5\]"):
+    with pytest.raises(ValueError, match="pip install h5py"):
         read_matrix("a.mat")
 
 

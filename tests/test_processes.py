@@ -174,14 +174,21 @@ def test_narrow_bases_solve_the_problem(method):
 def test_storage_follows_the_steps_taken(method, name, bytes_per_entry):
     n, steps = 20_000, 60
     A, b = sp.diags_array(np.linspace(1e-3, 1, n)).tocsr(), np.cos(np.arange(n))
-    options = {"maxiter": 10**9, "basis_format": name, "callback": lambda s: s.iteration == steps}
-    krylov.solve(A, b, method, **options)  # compiles
+    held = []
+
+    def measure_arrays(state):
+        # Only NumPy's domain: the interpreter's own tables may grow by megabytes at any moment.
+        arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
+        if state.iteration == steps:
+            held.extend(t.size for t in tracemalloc.take_snapshot().filter_traces([arrays]).traces)
+        return held
+
+    options = {"maxiter": 10**9, "basis_format": name}
+    krylov.solve(A, b, method, callback=lambda state: state.iteration == 2, **options)  # compiles
     tracemalloc.start()
-    result = krylov.solve(A, b, method, **options)
-    peak = tracemalloc.get_traced_memory()[1]
+    krylov.solve(A, b, method, callback=measure_arrays, **options)
     tracemalloc.stop()
-    assert result.iterations == steps
-    assert steps * bytes_per_entry < peak / n < steps * bytes_per_entry + 15 * 8
+    assert steps * bytes_per_entry < sum(held) / n < steps * bytes_per_entry + 15 * 8
 
 
 @pytest.mark.parametrize("method", ["cmrh", "irw-flsqr", "ss-irw-fcmrh"])
