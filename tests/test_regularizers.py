@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pylops
 import pytest
@@ -60,7 +62,9 @@ def test_total_variation_against_dense_formulas(shape, method, variant):
     A, b, _ = system_for(method)
     tv = TV(shape, isotropic=False, pseudoinverse=variant, tau=1e-3)
     result, xs = solve(A, b, method, regularizer=tv, maxiter=5)
-    f, L, K, pinv = result.factorization, differences(shape), np.ones((48, 1)), np.linalg.pinv
+    f, L, K = result.factorization, differences(shape), np.ones((48, 1))
+    # NumPy's default cut-off can keep the rounding error that stands for L's zero singular value.
+    pinv = functools.partial(np.linalg.pinv, rcond=1e-12)
     E, x_A = np.eye(48) - K @ pinv(A @ K) @ A, K @ pinv(A @ K) @ b
     w = ((L @ xs[-2]) ** 2 + 1e-6) ** -0.25
     P = pinv(w[:, None] * L) if variant == "exact" else pinv(L) / w

@@ -273,6 +273,8 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         cluster += [start("worker", "--nthreads", 1, "--no-nanny", *local, **quiet) for _ in "ab"]
         with distributed.Client(address) as client:
             client.wait_for_workers(2, timeout=200)
+            # Or one worker could finish the sweep while the other is still loading its kernels.
+            client.run(krylov.sweep, "spectra", "irw-fcmrh", ["fp64", "fp16"], maxiter=30)
             cluster.append(start(*LONG, "--store", store, "--dask", address))
             wait_until(
                 lambda: (
