@@ -67,12 +67,14 @@ def test_every_pair_of_the_small_formats(dtype, name):
 
 
 @settings(max_examples=400)
-@given(st.data(), oracle.formats(), st.booleans())
+@given(st.data(), oracle.formats(53), st.booleans())
 def test_random_formats(data, fmt, in_format):
     x, y, z = (data.draw(oracle.awkward(fmt)) for _ in range(3))
     if in_format:
         x, y, z = (chop(value, fmt, "odd") for value in (x, y, z))
     for mode in DETERMINISTIC:
+        if (fmt.precision, mode) == (53, "nearest_away"):
+            continue  # the documented exception
         ar = Arithmetic(fmt, mode)
         for name, operation in OPERATIONS.items():
             operands = [abs(x)] if name == "sqrt" else [x, y, z][: ARITY[name]]

@@ -27,14 +27,15 @@ def run(settings: Settings) -> None:
             right, sinogram, "Sinogram", aspect="auto", extent=(-4.3, 185.3, len(sinogram), 0)
         )
         right.set(xlabel="angle in degrees", ylabel="ray")
-    with study.figure("errors", 2, 2, (7.4, 5.4), sharex=True, sharey=True) as panels:
+    with study.figure("errors", 2, 2, (8.4, 5.2), sharex=True, sharey=True) as panels:
         plots.errors(panels[0], plain.values(), "No penalty")
         for axes, (rule, title) in zip(panels[1:], RULES.items(), strict=True):
             plots.errors(axes, rules[rule].values(), title)
         plots.finish_errors(panels)
         for axes in panels:
-            axes.legend(loc="upper right", ncols=2)
             axes.label_outer()
+        lines = [*panels[0].lines, *panels[1].lines]
+        panels[0].figure.legend(handles=lines, loc="outside right center")
 
     optimal = rules["optimal"]
     twins = pairs(plain, "lslu lsqr", "flslu flsqr")
