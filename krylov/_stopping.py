@@ -67,8 +67,10 @@ def is_solution(x: Doubles, in_double: System, data: Data, options: Options, eps
         return True
     if not method.two_sided or (method.penalty and not method.proximal):
         return False
-    gradient = in_double.backward(residual / data.b_norm)
-    scale = double_norm(in_double.backward(data.b / data.b_norm))
+    # The l1 conditions are stated in L x; the normal equations are those of A itself.
+    transposed = in_double.backward if method.proximal else data.in_double.rmatvec
+    gradient = transposed(residual / data.b_norm)
+    scale = double_norm(transposed(data.b / data.b_norm))
     if method.proximal:
         bound, s = options.lam / data.b_norm, in_double.coefficients(x)
         gradient = gradient - np.where(s, bound * np.sign(s), np.clip(gradient, -bound, bound))

@@ -5,7 +5,7 @@ import numpy as np
 import pylops
 import pytest
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.sparse.linalg import LinearOperator
 
@@ -149,6 +149,7 @@ def test_operators_that_return_their_argument_or_nan(method):
 
 
 @settings(max_examples=300)
+@example("lslu", "fp16", (2, 4, 1, 0), 0.0, {"regularizer": "tv"}, 0)
 @given(
     st.sampled_from(krylov.METHODS),
     st.sampled_from(["fp64", "fp16", "bfloat16", "q43", "float8_e4m3fn", "float4_e2m1fn"]),
