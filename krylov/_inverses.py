@@ -20,7 +20,7 @@ Solver = Callable[[Doubles], Doubles]
 
 def inverses(L: Any) -> tuple[Solver, Solver]:
     """Return the maps ``s -> inv(L) s`` and ``x -> inv(L).T x``."""
-    if is_operator(L) and not has_transpose(L):
+    if not has_transpose(L):
         raise TypeError("L is an operator without rmatvec, which is needed to invert it")
     op = Arithmetic().operator(L)
     probe = np.random.default_rng(0).standard_normal(op.shape[1])

@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from lowprec._inputs import Doubles, as_vector
-from lowprec._operators import round_once
 from lowprec._vectors import Vectors, double_norm
 
 from . import _parameter as parameter
@@ -118,9 +117,7 @@ class Projection:
             if custom:
                 output = custom(step, v.copy(), self._last.x.copy())
                 output = as_vector(output, "the output of preconditioner", len(v))
-                v, weights = round_once(system.ar, "preconditioner", output, v), None
-                if not system.ar._native:
-                    system.rounded_once.add("preconditioner")
+                v, weights = system.admit("preconditioner", "preconditioner", output, v), None
             z = system.direction(v, weights)
             return z if self.Z is None else self.Z.append(z)
 

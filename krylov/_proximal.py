@@ -19,9 +19,10 @@ def operator_norm(system: System, n: int) -> float:
     s, estimate = np.random.default_rng(0).standard_normal(n), 0.0
     for _ in range(30):
         image = system.forward(system.direction(s / double_norm(s)))
-        if not 0 < double_norm(image) < math.inf:
-            return double_norm(image)
-        s = system.backward(image / double_norm(image))
+        size = double_norm(image)
+        if not 0 < size < math.inf:
+            return size
+        s = system.backward(image / size)
         estimate = double_norm(s)
     return 1.02 * estimate
 

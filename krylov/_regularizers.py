@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from lowprec._inputs import Doubles, as_vector, boolean, integer, one_of, positive
+from lowprec._inputs import Doubles, as_vector, boolean, one_of, positive, sides
 from lowprec._vectors import peak
 
 from ._differences import difference_pixels
@@ -128,8 +128,7 @@ class TV(_GroupNorm):
         tau: float | None = None,
     ) -> None:
         super().__init__(p, tau)
-        sides = shape if isinstance(shape, (Sequence, np.ndarray)) else [shape]
-        self.shape = tuple(integer(side, "shape", 1) for side in sides)
+        self.shape = sides(shape)
         if not 1 <= len(self.shape) <= 3 or math.prod(self.shape) < 2:
             raise ValueError(f"shape must have 1 to 3 sides and 2 or more pixels, not {shape}")
         self.isotropic = boolean(isotropic, "isotropic")

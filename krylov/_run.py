@@ -206,7 +206,8 @@ class Run:
         in_U = min(k + 1, len(U))
         in_V = min(k + 1, len(V), len(process.T)) if two_sided else in_U
         state.finish()
-        mapping = self._in_double if system.maps_directions else system
+        # A second system may cost a factorization of L, and only an unstored, mapped Z needs it.
+        mapping = self._in_double if state.Z is None and system.maps_directions else system
 
         def matrix(columns: list[Doubles], rows: int) -> Doubles:
             return np.array(columns).reshape(len(columns), rows).T

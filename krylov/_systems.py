@@ -68,10 +68,14 @@ class System:
     def _unweight(self, s: Doubles, weights: Doubles | None) -> Doubles:
         return s if weights is None else self.ar.multiply(self.ar.round(1 / weights), s)
 
-    def _in_double(self, name: str, function: Callable[[Doubles], Doubles], x: Doubles) -> Doubles:
+    def admit(self, name: str, operation: str, output: Doubles, source: Doubles) -> Doubles:
+        """Round what `name` computed in double from `source`, and note that for the result."""
         if not self.ar._native:
             self.rounded_once.add(name)
-        return round_once(self.ar, "transform", function(x), x)
+        return round_once(self.ar, operation, output, source)
+
+    def _in_double(self, name: str, function: Callable[[Doubles], Doubles], x: Doubles) -> Doubles:
+        return self.admit(name, "transform", function(x), x)
 
 
 class _InvertibleSystem(System):

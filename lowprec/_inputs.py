@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -111,6 +111,12 @@ def integer(value: Any, name: str, low: float = -math.inf, high: float = math.in
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     return int(_within(value, name, low, high))
+
+
+def sides(shape: Any) -> tuple[int, ...]:
+    """Return a `shape` argument, one length or several, as a tuple."""
+    lengths = shape if isinstance(shape, (Sequence, np.ndarray)) else [shape]
+    return tuple(integer(length, "shape", 1) for length in lengths)
 
 
 def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:

@@ -11,17 +11,6 @@ import lowprec
 from . import peers
 from .timing import Tables, duration, race
 
-_ROUNDINGS = (
-    "nearest",
-    "up",
-    "down",
-    "zero",
-    "odd",
-    "nearest_away",
-    "stochastic",
-    "stochastic_equal",
-)
-
 
 def _on_one_thread(call: Callable[[], Any]) -> Any:
     with lowprec.threads(1):
@@ -63,7 +52,7 @@ def tables(quick: bool) -> Tables:
 
     calls: peers.Calls = {
         name: functools.partial(lowprec.chop, raw, "fp16", name, seed=0, out=out)
-        for name in _ROUNDINGS
+        for name in lowprec.ROUNDINGS
     }
     times, _ = race(calls | {"copy": lambda: np.copyto(out, raw)}, 3 * rounds)
     rows = [
@@ -72,6 +61,6 @@ def tables(quick: bool) -> Tables:
             duration(times[name]),
             *(f"{times[name] / times[key]:.2f}" for key in ("nearest", "copy")),
         ]
-        for name in _ROUNDINGS
+        for name in lowprec.ROUNDINGS
     ]
     yield "chop to fp16 by rounding", ["rounding", "time", "over nearest's", "over a copy's"], rows

@@ -105,19 +105,17 @@ def _read_config(name: str | None) -> dict[str, Any]:
             raise ValueError(f"{path}: {value!r} must be a file name in quotes")
         return str(path.parent / Path(value).expanduser())
 
+    def problem(entry: Any) -> Any:
+        if isinstance(entry, dict):
+            return {key: located(file) for key, file in entry.items()}
+        return entry if entry in BUILT_IN else located(entry)
+
     for key in values:
         if key not in _KEYS:
             raise ValueError(f"{path}: unknown setting {key!r}.{suggestion(key, _KEYS)}")
     values |= {key: located(values[key]) for key in _PATHS if key in values}
     if "problems" in values:
-        values["problems"] = [
-            {key: located(file) for key, file in entry.items()}
-            if isinstance(entry, dict)
-            else entry
-            if entry in BUILT_IN
-            else located(entry)
-            for entry in _entries(values["problems"], "problems")
-        ]
+        values["problems"] = list(map(problem, _entries(values["problems"], "problems")))
     return values
 
 

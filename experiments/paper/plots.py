@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 import krylov
 
 from .. import figures
+from ..report.summary import FAILURES
 from .study import Curve, Study
 
 
@@ -17,7 +18,7 @@ def errors(axes: Any, curves: Iterable[Curve], title: str, **style: Any) -> None
     for curve in curves:
         run, line = curve.runs.iloc[0], figures.line(curve.method) | {"label": curve.name} | style
         history = [1.0, *run.error_history]
-        if run.status in ("overflow", "underflow"):
+        if run.status in FAILURES:
             line |= {"marker": "X", "markevery": [-1], "markersize": 8, "clip_on": history[-1] > 1}
             line["label"] += f": {run.status}"
         axes.plot(history, **line)

@@ -20,6 +20,7 @@ from krylov._sweep.executors import start_worker
 from lowprec._threads import CORES
 
 from .. import figures
+from ..report.summary import FAILURES
 from ..text import markdown_table, plain_table, write_csv, write_text
 
 
@@ -167,7 +168,7 @@ class Study:
         def cell(curve: Curve | None) -> str:
             if curve is None:
                 return "-"
-            failed = curve.runs.status[curve.runs.status.isin(["overflow", "underflow"])]
+            failed = curve.runs.status[curve.runs.status.isin(FAILURES)]
             notes = "".join(f" ({n} {status})" for status, n in failed.value_counts().items())
             return f"{np.median(curve.best):.3f}{notes}"
 

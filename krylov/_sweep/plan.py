@@ -72,13 +72,13 @@ def plan(
 
     jobs, cases = [], {}
     for by_seed in problem_axis(sources, seeds):
-        described = {}
+        described, keys = {}, {}
         for seed, (problem, matrix) in by_seed.items():
             case = _case(problem, options)
             vectors = {"b": case.problem.b, "x_true": case.problem.x_true}
             described[seed] = describe(vectors | {"A": matrix, "options": case.options})
-            cases[digest(described[seed])] = case
-        keys = {seed: digest(data) for seed, data in described.items()}
+            keys[seed] = digest(described[seed])
+            cases[keys[seed]] = case
         for method, ar, seed in itertools.product(names, arithmetics.values(), seeds):
             chosen = {"format": ar.format, "rounding": ar.rounding, "accumulate": ar.accumulate}
             arithmetic = shared | chosen | {"seed": seed}

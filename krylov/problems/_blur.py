@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from lowprec import Arithmetic
-from lowprec._inputs import Doubles, as_doubles, integer, one_of
+from lowprec._inputs import Doubles, as_doubles, one_of, sides
 from lowprec._layouts import combine, storage_dtype, table_of
 
 _PAD_MODES = {"zero": "constant", "periodic": "wrap", "reflect": "symmetric"}
@@ -41,8 +41,7 @@ def blur(psf: ArrayLike, shape: int | Sequence[int], boundary: str = "zero") -> 
     >>> blur([1, 2, 1], 4, "periodic").matvec([1, 0, 0, 0]).tolist()
     [2.0, 1.0, 0.0, 1.0]
     """
-    sides = shape if isinstance(shape, (Sequence, np.ndarray)) else [shape]
-    image_shape = tuple(integer(side, "shape", 1) for side in sides)
+    image_shape = sides(shape)
     taps = as_doubles(psf, "psf").copy()
     if taps.ndim != len(image_shape) or not taps.size:
         raise ValueError(f"psf has shape {taps.shape}, which does not suit shape {image_shape}")

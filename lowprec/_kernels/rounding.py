@@ -118,8 +118,8 @@ def round_exactly(rule: Rule, value: float, error: float, finite: bool, draw: in
 def snap(rule: Rule, value: float) -> float:
     """Round to nearest as if the exponent had no upper limit; NaN for a huge `value`.
 
-    The last place of ``shift`` is the format's spacing at `value`, so adding it rounds there. The
-    factor 1.5 keeps the sum in one binade for either sign.
+    The last place of ``binade * factor`` is the format's spacing at `value`, so adding it rounds
+    there. The factor 1.5 keeps the sum in one binade for either sign.
     """
     binade = from_bits(max(bits(value) & _EXPONENT, bits(rule.smallest_normal)))
     factor = 1.5 * rule.splitter
