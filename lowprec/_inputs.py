@@ -72,6 +72,9 @@ def as_matrix(A: Any, name: str) -> Doubles | sp.csr_array:
         # A new wrapper around the same data, because SciPy's checks modify their matrix.
         if A.format in ("csr", "csc"):
             A = type(A)((A.data.astype(np.float64, copy=False), A.indices, A.indptr), A.shape)
+            # SciPy skips the pointers when the last one is zero, and then indexes with them.
+            if (A.indptr[1:] < A.indptr[:-1]).any():
+                raise ValueError("its index pointers decrease")
             A.check_format(full_check=True)
         else:
             A = A.tocoo()

@@ -103,6 +103,14 @@ def test_other_operators_are_rounded_once():
     assert Arithmetic("fp16").operator(A).matvec([2048, 1, 1]) == 2048
 
 
+@pytest.mark.parametrize("convert", [sp.csr_array, sp.csc_array])
+def test_index_pointers_that_decrease_are_refused(convert):
+    A = convert((2, 2))
+    A.indptr[1] = 5
+    with pytest.raises(ValueError, match="A is not a valid sparse matrix"):
+        Arithmetic("fp16").operator(A)
+
+
 def test_shapes_broadcast_and_may_be_empty():
     ar = Arithmetic("fp16")
     assert ar.add([[1], [2]], [10, 20]).tolist() == [[11, 21], [12, 22]]
