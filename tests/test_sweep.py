@@ -86,6 +86,14 @@ def test_without_x_true_the_measure_is_the_true_residual():
     )
 
 
+@pytest.mark.parametrize("name", ["tv", "TV"])
+def test_tv_by_name_takes_the_problems_shape(name):
+    p = krylov.problems.stars(16)
+    x = krylov.solve(p.A, p.b, "flsqr", maxiter=3, regularizer=krylov.TV((16, 16))).x
+    table = krylov.sweep(p, "flsqr", maxiter=3, regularizer=name)
+    assert table.last_error[0] == pytest.approx(distance(x, p.x_true))
+
+
 def test_a_run_that_raises_is_a_row():
     table = krylov.sweep(krylov.Problem(np.ones((3, 2)), [1, 1, 1]), ["cmrh", "lslu"])
     assert table.status.tolist() == ["error", "converged"]

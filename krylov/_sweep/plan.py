@@ -107,7 +107,7 @@ def for_method(options: dict[str, Any], method: str) -> dict[str, Any]:
 
 def _case(problem: Problem, options: dict[str, Any]) -> Case:
     chosen = {"noise_level": problem.noise_level} | options
-    if chosen.get("regularizer") == "tv" and problem.shape:
+    if str(chosen.get("regularizer")).lower() == "tv" and problem.shape:
         chosen["regularizer"] = TV(problem.shape)
     if chosen.get("basis_format") is not None:
         chosen["basis_format"] = named_format(chosen["basis_format"], "basis_format")
