@@ -187,6 +187,14 @@ def test_the_summary_names_the_narrowest_format():
     assert summary(table, 0.1)[1][0][-1] == "q43: overflow in norm"
 
 
+@pytest.mark.parametrize("flag", ["--saturate", "--no-subnormals"])
+def test_the_reference_is_found_when_an_option_renames_fp64(run, flag):
+    out = run(f"sweep --problems spectra --methods cmrh --formats fp16 --maxiter 3 {flag}")[1]
+    p = krylov.problems.spectra()
+    reference = krylov.solve(p.A, p.b, "cmrh", x_true=p.x_true, maxiter=3).best_error
+    assert re.search(rf"error +{reference:.3g} +fp16-", out)
+
+
 def test_names_stay_text_in_the_page_and_the_spreadsheet(run):
     name, p = '=1+1</td><script>alert("$x^$")</script>', krylov.problems.spectra()
     mine = lowprec.Format(5, 7, name=name)

@@ -27,13 +27,14 @@ def summary(table: pd.DataFrame, margin: float) -> tuple[list[str], list[list[An
     """Return the header, and a row for each method in each setting."""
     keys = ["problem", "method", *(key for key in SETTING[1:] if table[key].nunique() > 1)]
     rows = []
-    for labels, runs in with_bits(table).groupby(keys, sort=False):
-        doubles = table[
-            (table.problem == labels[0]) & (table.method == labels[1]) & (table.format == "fp64")
-        ]
+    table = with_bits(table)
+    # By its widths, because --saturate and --no-subnormals change its name.
+    table = table.assign(double=(table.exponent_bits == 11) & (table.significand_bits == 52))
+    for labels, runs in table.groupby(keys, sort=False):
+        doubles = table[(table.problem == labels[0]) & (table.method == labels[1]) & table.double]
         # Plain double precision is the reference for every rounding, if the sweep has it.
         plain = doubles[(doubles.rounding == "nearest") & (doubles.accumulate == "none")]
-        reference = (plain if len(plain) else runs[runs.format == "fp64"]).best_error.median()
+        reference = (plain if len(plain) else runs[runs.double]).best_error.median()
         medians = runs.groupby(["bits", "format"])[["best_error", "iterations"]].median()
         errors = medians.best_error[medians.iterations > 0]  # x = 0 is no answer, however close
         within = errors[errors <= (1 + margin) * reference].reset_index()
