@@ -56,6 +56,7 @@ def spread(kernel: Any, rule: Any, key: int, size: int, work: int, args: tuple[A
         return kernel(rule, key, 0, size, *args)
     # Threads take parts as they become free, so one that wakes late delays nobody.
     parts = min(work // _WORK_PER_THREAD, 8 * (helpers + 1), size)
+    parts -= parts % (helpers + 1)  # or one thread would do the last alone
     waiting = iter(range(parts))
     tallies: list[Tally] = []
 
