@@ -68,11 +68,10 @@ class Engine:
         `trusted` is false when operands may be outside the format and the kernel does not check.
         A `work` of 0 keeps it on one thread.
         """
-        tally = None
+        tally, key = None, new_key(self.random) if key is None else key
         if trusted and self.shortcut is not None:
-            tally = spread(kernel, self.shortcut, 0, size, work, args)
+            tally = spread(kernel, self.shortcut, key, size, work, args)
         if tally is None or tally[0]:
-            key = new_key(self.random) if key is None else key
             tally = spread(kernel, self.exact, key, size, 4 * work, args)
         self._report(operation, tally)
 

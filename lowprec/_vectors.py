@@ -160,7 +160,7 @@ class Vectors:
     def orthogonalize(self, x: Doubles) -> tuple[Doubles, Doubles]:
         """Apply modified Gram-Schmidt to `x`; return the coefficients and what is left."""
         ar, coefficients = self._ar, np.empty(len(self._stored))
-        if ar._plain_sums and ar._working.shortcut is not None:
+        if ar._plain_sums and ar._working.shortcut is not None and ar._working.random is None:
             out = x.copy()
             fused = (
                 _threaded_gram_schmidt

@@ -7,7 +7,7 @@ from gmpy2 import mpq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lowprec import FORMATS, Arithmetic, chop, get_format
+from lowprec import FORMATS, ROUNDINGS, Arithmetic, chop, get_format
 
 from . import oracle
 from .oracle import DETERMINISTIC, assert_same_bits
@@ -91,6 +91,26 @@ def test_cheap_sums_break_ties_to_even(name):
     y[::2] = fmt.unit_roundoff
     expected = [oracle.Exact(fmt).add(a, b) for a, b in zip(x, y, strict=True)]
     np.testing.assert_array_equal(Arithmetic(fmt).add(x, y), expected)
+
+
+@settings(max_examples=60)
+@given(st.data(), oracle.formats(25), st.sampled_from([1, 30]))
+@pytest.mark.parametrize("mode", ROUNDINGS)
+def test_cheap_and_exact_rules_give_the_same_bits(mode, data, fmt, binades):
+    random = np.random.default_rng(data.draw(st.integers(0, 99)))
+    size = abs(data.draw(oracle.awkward(fmt) | st.just(1.0)))
+    raw = size * random.uniform(-1, 1, (2, 200)) * 2.0 ** -random.integers(0, binades, (2, 200))
+    x, y = chop(raw, fmt, "zero")
+
+    def run(histogram):  # a histogram rules out the shortcuts
+        ar = Arithmetic(fmt, mode, seed=0, histogram=histogram)
+        results = [ar.round(raw[0]), ar.add(x, y), ar.subtract(x, x), ar.multiply(raw[0], y)]
+        results += [ar.multiply(x, y), ar.divide(x, y), ar.sqrt(abs(x)), [ar.dot(x, y)]]
+        return np.concatenate(results), ar.events.by_operation
+
+    (cheap, cheap_events), (exact, exact_events) = run(False), run(True)
+    assert_same_bits(cheap, exact)
+    assert cheap_events == exact_events
 
 
 def test_results_that_float64_would_round_twice():

@@ -7,7 +7,7 @@ from numba import carray, types
 from numba.extending import overload
 
 from .._inputs import Doubles
-from .jit import inline, kernel, mode_of, pointer_like, single_bits, single_from_bits
+from .jit import inline, kernel, pointer_like, single_bits, single_from_bits, tier_of
 from .rounding import NO_EVENTS, TILE, Tally, carry, doubt, round_value
 from .rules import NATIVE, Rule
 from .scalars import add_product, multiply, settle
@@ -97,7 +97,7 @@ def combine(
         tile = out[start : min(start + TILE, hi)]
         for i in range(len(tile)):
             tile[i] = first[np.uint64(start + i)] if len(first) else 0.0
-        grouped = len(factors) // 4 * 4 if mode_of(rule) == NATIVE else 0
+        grouped = len(factors) // 4 * 4 if tier_of(rule) == NATIVE else 0
         for j in range(0, grouped, 4):
             _update_natively(table, j, factors, start, tile)
         for j in range(grouped, len(factors)):
@@ -166,7 +166,7 @@ def _sweep_tile(
     dot_events = 0
     if j == len(table.addresses):
         axpy_events += _settle_tile(rule, tile)
-    elif mode_of(rule) == NATIVE:
+    elif tier_of(rule) == NATIVE:
         partial += lanes_dot(table, j, start, tile)
     else:
         for i in range(len(tile)):

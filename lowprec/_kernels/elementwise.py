@@ -7,9 +7,9 @@ from numba.extending import overload
 
 from .._inputs import Doubles
 from . import scalars
-from .jit import bits, inline, kernel, mode_of
+from .jit import bits, inline, kernel, mode_of, tier_of
 from .rounding import MAGNITUDE, NO_EVENTS, TILE, Rounded, Tally, carry, round_value, stray
-from .rules import CHEAP, Rule
+from .rules import CHEAP, STOCHASTIC, Rule
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _SQRT, _FMA, _AXPY = range(7)
 
@@ -52,14 +52,15 @@ def _elementwise(operation: int) -> Any:
             for i in range(start, min(start + TILE, hi)):
                 a, b, c = _entry(x, i), _entry(y, i), _entry(z, i)
                 strays = stray(rule, a) | stray(rule, b) | stray(rule, c)
-                if mode_of(rule) == CHEAP and operation in (_MULTIPLY, _AXPY):
+                cheap = tier_of(rule) == CHEAP and mode_of(rule) != STOCHASTIC
+                if cheap and operation in (_MULTIPLY, _AXPY):
                     # Factors such as 0.1 are too common to send down the exact path.
                     a, b, strays = scalars.odd_product(a, b), 1.0, stray(rule, c)
                 result, new = _apply(operation, rule, a, b, c, key + 2 * i)
                 out[types.uint64(i)] = result + rule.zero
                 events += new + strays + scalars.settle(rule, result)
             tally = carry(tally, events)
-            if mode_of(rule) >= CHEAP and tally[0]:
+            if tier_of(rule) >= CHEAP and tally[0]:
                 break
         return tally
 

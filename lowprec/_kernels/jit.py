@@ -85,13 +85,17 @@ def _pointer_like(_: Any, address: Any, sample: Any) -> Any:
     return pointer(types.int64, sample), generate
 
 
-def _mode_of(_: Any, rule: Any) -> Any:
-    def generate(context: Any, *_: Any) -> Any:
-        return context.get_constant(types.int64, rule.instance_class.mode)
+def _class_constant(name: str) -> Any:
+    def typer(_: Any, rule: Any) -> Any:
+        def generate(context: Any, *_: Any) -> Any:
+            return context.get_constant(types.int64, getattr(rule.instance_class, name))
 
-    return types.int64(rule), generate
+        return types.int64(rule), generate
+
+    return intrinsic(typer)
 
 
 fused: Any = intrinsic(_fused)  # a * b + c with one rounding
 pointer_like: Any = intrinsic(_pointer_like)  # an address as a pointer to the sample's dtype
-mode_of: Any = intrinsic(_mode_of)  # a constant, so the other modes' branches are compiled away
+# These are constants, so the branches of the other modes and tiers are compiled away.
+mode_of, tier_of = _class_constant("mode"), _class_constant("tier")

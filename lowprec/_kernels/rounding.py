@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import bits, from_bits, fused, inline, mode_of
+from .jit import bits, from_bits, fused, inline, mode_of, tier_of
 from .rules import (
     CHEAP,
     DOWN,
@@ -54,6 +54,30 @@ def _random_bits(draw: int) -> Any:
 
 
 @inline
+def _fraction(noise: int) -> int:
+    """Return the leading 52 bits."""
+    return noise >> 12 & (1 << 52) - 1
+
+
+@inline
+def _uniform(noise: int) -> float:
+    return from_bits(_fraction(noise) | _ONE) - 1.0
+
+
+@inline
+def _is_inward(rule: Rule, negative: bool) -> bool:
+    mode = mode_of(rule)
+    return (mode == ZERO) | (mode == UP) & negative | (mode == DOWN) & (not negative)
+
+
+@inline
+def _overflowed(rule: Rule, negative: bool, finite: bool) -> float:
+    """Return what a magnitude above the largest becomes."""
+    stays_finite = finite & (_is_inward(rule, negative) | (mode_of(rule) == ODD))
+    return rule.largest if stays_finite else rule.beyond
+
+
+@inline
 def _note_exponent(histogram: Any, magnitude: int) -> None:
     if histogram is not None:  # noqa: SIM102 (Numba prunes only a bare test for None)
         if magnitude != 0:
@@ -78,52 +102,83 @@ def round_exactly(rule: Rule, value: float, error: float, finite: bool, draw: in
     sticky = abs(outward) > 0
     nonzero = (magnitude != 0) | sticky
     noise = _random_bits(draw)
-    uniform = from_bits((noise >> 12 & (1 << 52) - 1) | _ONE) - 1.0
     if mode == STOCHASTIC:
         # An unbiased rounding to float64 first leaves the second one unbiased.
         neighbour = below + (outward > 0)
         gap = abs(from_bits(neighbour) - abs(value))
-        below = neighbour if sticky & (uniform * gap < abs(outward)) else magnitude
+        moves = sticky & (_uniform(_random_bits(~draw)) * gap < abs(outward))
+        below = neighbour if moves else magnitude
         sticky = False
 
     lost_to_subnormals = max((bits(rule.smallest_normal) >> 52) - max(below >> 52, 1), 0)
-    mask = (1 << min(rule.dropped_bits + lost_to_subnormals, 52)) - 1
+    dropped = min(rule.dropped_bits + lost_to_subnormals, 52)
+    mask = (1 << dropped) - 1
     tiny = below < bits(rule.smallest)  # between 0 and the smallest value, where no mask fits
     odd = ((below | 1 << 52) & mask + 1) != 0
 
     # `push` is added before the masked bits are cut off; `lift` decides the tiny case.
-    inward = (mode == ZERO) | (mode == UP) & negative | (mode == DOWN) & (not negative)
     if mode in (NEAREST, NEAREST_AWAY):
         breaks_tie = (mode == NEAREST_AWAY) | odd | sticky
         push = (mask >> 1) + (breaks_tie if mask != 0 else outward < 0)
         lift = below + ((mode == NEAREST_AWAY) | sticky) > bits(0.5 * rule.smallest)
     elif mode == STOCHASTIC:
-        push = noise & mask
-        lift = uniform * rule.smallest < from_bits(below)
+        push = _fraction(~noise) >> 52 - dropped  # carries if the uniform is below the cut part
+        lift = _uniform(noise) * rule.smallest < from_bits(below)
     else:
-        away = noise < 0 if mode == STOCHASTIC_EQUAL else not inward
+        away = noise < 0 if mode == STOCHASTIC_EQUAL else not _is_inward(rule, negative)
         push = mask + sticky if away & ((mode != ODD) | (not odd)) else 0
         lift = away
     size = (rule.smallest if lift & nonzero else 0.0) if tiny else from_bits((below + push) & ~mask)
 
     exceeds = (size > rule.largest) & (value == value)
     if exceeds:
-        size = rule.largest if finite & (inward | (mode == ODD)) else rule.beyond
+        size = _overflowed(rule, negative, finite)
     result = math.copysign(size, value) + rule.zero if value == value else value
     events = UNDERFLOW if nonzero & (result == 0) else 0
     return result, OVERFLOW if exceeds & finite else events
 
 
 @inline
-def snap(rule: Rule, value: float) -> float:
+def _binade(rule: Rule, value: float) -> int:
+    """Return the bits of the power of two that sets the format's spacing at `value`."""
+    return max(bits(value) & _EXPONENT, bits(rule.smallest_normal))
+
+
+@inline
+def _nearest(rule: Rule, value: float) -> float:
     """Round to nearest as if the exponent had no upper limit; NaN for a huge `value`.
 
     The last place of ``binade * factor`` is the format's spacing at `value`, so adding it rounds
     there. The factor 1.5 keeps the sum in one binade for either sign.
     """
-    binade = from_bits(max(bits(value) & _EXPONENT, bits(rule.smallest_normal)))
-    factor = 1.5 * rule.splitter
+    binade, factor = from_bits(_binade(rule, value)), 1.5 * rule.splitter
     return fused(-binade, factor, fused(binade, factor, value))
+
+
+@inline
+def snap(rule: Rule, value: float, draw: int) -> float:
+    """Round as if the exponent had no upper limit. The sign of a zero is left to the caller."""
+    mode = mode_of(rule)
+    if mode == NEAREST:
+        return _nearest(rule, value)
+    # In units of the format's spacing, a power of two, the values are the integers.
+    spacing = _binade(rule, value) - (52 - rule.dropped_bits << 52)
+    units = value * from_bits(2 * _ONE - spacing)
+    whole, noise = np.trunc(units), _random_bits(draw)
+    rest = abs(units - whole)
+    if mode == UP:
+        whole = np.ceil(units)
+    elif mode == DOWN:
+        whole = np.floor(units)
+    elif mode == ODD:
+        whole = np.floor(0.5 * units) + np.ceil(0.5 * units)
+    elif (
+        (mode == NEAREST_AWAY) & (rest >= 0.5)
+        | (mode == STOCHASTIC) & (_uniform(noise) < rest)
+        | (mode == STOCHASTIC_EQUAL) & (noise < 0) & (rest > 0)
+    ):
+        whole += math.copysign(1.0, units)
+    return whole * from_bits(spacing)
 
 
 @inline
@@ -135,20 +190,25 @@ def doubt(rule: Rule, result: float) -> int:
 @inline
 def stray(rule: Rule, operand: float) -> int:
     """Flag an operand that the cheap rule must not be trusted with."""
-    return OVERFLOW if (mode_of(rule) == CHEAP) & (snap(rule, operand) != operand) else 0
+    return OVERFLOW if (tier_of(rule) == CHEAP) & (_nearest(rule, operand) != operand) else 0
 
 
 @inline
 def round_value(rule: Rule, value: float, draw: int) -> Rounded:
     """Round any float64. The shortcuts' events are true ones here."""
-    if mode_of(rule) == NATIVE:
+    if tier_of(rule) == NATIVE:
         return value, 0
     finite = abs(value) < math.inf
-    if mode_of(rule) == CHEAP:
+    if tier_of(rule) == CHEAP:
         limit = 2 * rule.largest
-        size = snap(rule, limit if abs(value) > limit else abs(value))
+        size = limit if abs(value) > limit else abs(value)
+        if mode_of(rule) in (UP, DOWN):
+            size = abs(snap(rule, math.copysign(size, value), draw))
+        else:
+            size = snap(rule, size, draw)
         events = UNDERFLOW if (size == 0) & (value != 0) else 0
         exceeds = size > rule.largest
-        result = math.copysign(rule.beyond if exceeds else size, value) + rule.zero
+        size = _overflowed(rule, bits(value) < 0, finite) if exceeds else size
+        result = math.copysign(size, value) + rule.zero
         return result, OVERFLOW if exceeds & finite else events
     return round_exactly(rule, value, 0.0, finite, draw)

@@ -17,14 +17,14 @@ ROUNDINGS = (
 )  # the first six in chop's order
 NEAREST, UP, DOWN, ZERO, STOCHASTIC, STOCHASTIC_EQUAL, NEAREST_AWAY, ODD = range(8)
 
-# Two shortcuts for rounding to nearest. They are right only while operands are values of the
-# format and results stay in range. They report anything else as an overflow, on which the caller
-# discards their work and repeats it with the exact rule.
-CHEAP, NATIVE = 8, 9
+# The last two tiers are shortcuts, which give the exact tier's bits only while operands are values
+# of the format and results stay in range. They report anything else as an overflow, on which the
+# caller discards their work and repeats it with the exact rule.
+EXACT, CHEAP, NATIVE = range(3)
 
 
 class Rule(NamedTuple):
-    """The format is data, so one compiled kernel serves all; the mode is the subclass."""
+    """The format is data, so one compiled kernel serves all; mode and tier are the subclass."""
 
     dropped_bits: int  # 53 - precision
     splitter: float  # 2**dropped_bits
@@ -36,21 +36,26 @@ class Rule(NamedTuple):
     histogram: Any  # None, or counts by float64 exponent field
 
 
-_CLASSES = [
-    type(f"Rule_{name}", (Rule,), {"__slots__": (), "__module__": __name__, "mode": mode})
-    for mode, name in enumerate((*ROUNDINGS, "cheap", "native"))
-]
+_CLASSES = {
+    (tier, mode): type(
+        f"Rule_{tier}_{name}",
+        (Rule,),
+        {"__slots__": (), "__module__": __name__, "mode": mode, "tier": tier},
+    )
+    for tier in (EXACT, CHEAP, NATIVE)
+    for mode, name in enumerate(ROUNDINGS)
+}
 # Numba's disk cache finds the classes again by name.
-globals().update({cls.__name__: cls for cls in _CLASSES})
+globals().update({cls.__name__: cls for cls in _CLASSES.values()})
 
 
-def make_rule(format: Format, mode: int, histogram: Any = None) -> Rule:
+def make_rule(format: Format, mode: int, histogram: Any = None, tier: int = EXACT) -> Rule:
     """Describe rounding to `format` in `mode`."""
     if format.saturate or format.kind == "finite":
         beyond = format.max
     else:
         beyond = math.inf if format.kind == "ieee" else math.nan
-    return _CLASSES[mode](
+    return _CLASSES[tier, mode](
         53 - format.precision,
         2.0 ** (53 - format.precision),
         format.max,
@@ -64,12 +69,12 @@ def make_rule(format: Format, mode: int, histogram: Any = None) -> Rule:
 
 def shortcut(format: Format, mode: int) -> Rule | None:
     """Return the faster rule for the formats where float64 is provably enough."""
-    if mode != NEAREST:
-        return None
-    if format == FP64:
-        return make_rule(format, NATIVE)
-    # With 2p + 2 <= 53 a product is exact in float64, and a sum, quotient or root that is rounded
-    # twice equals the one rounded once. The range keeps products clear of float64's own limits.
-    if format.precision <= 25 and format.subnormals and -400 <= format.emin <= format.emax <= 400:
-        return make_rule(format, CHEAP)
+    if format == FP64 and mode == NEAREST:
+        return make_rule(format, mode, tier=NATIVE)
+    # With 2p + 2 <= 53 a product is exact in float64, and a quotient or root that is rounded twice
+    # equals the one rounded once. So does a sum, to nearest. The range keeps products, and the
+    # scaling by the format's spacing, clear of float64's own limits.
+    moderate = -400 <= format.emin <= 0 and format.emax <= 400
+    if format.precision <= 25 and format.subnormals and moderate:
+        return make_rule(format, mode, tier=CHEAP)
     return None

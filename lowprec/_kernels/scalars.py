@@ -2,17 +2,18 @@
 
 import math
 
-from .jit import bits, from_bits, fused, inline, mode_of
+from .jit import bits, from_bits, fused, inline, mode_of, tier_of
 from .rounding import (
     DIVIDE_BY_ZERO,
     INVALID,
+    OVERFLOW,
     UNDERFLOW,
     Rounded,
     doubt,
     round_exactly,
     snap,
 )
-from .rules import CHEAP, DOWN, NATIVE, Rule
+from .rules import CHEAP, DOWN, NATIVE, NEAREST, STOCHASTIC, Rule
 
 _SLIVER = 5e-324  # stands for a non-zero error that float64 cannot hold
 
@@ -34,19 +35,25 @@ def _exact(
 
 
 @inline
-def _shortcut(rule: Rule, value: float, nonzero: bool) -> Rounded:
-    if mode_of(rule) == CHEAP:
+def _shortcut(rule: Rule, value: float, nonzero: bool, draw: int) -> Rounded:
+    if tier_of(rule) == CHEAP:
         nonzero = value != 0
-        value = math.copysign(snap(rule, value), value) + rule.zero
+        value = math.copysign(snap(rule, value, draw), value) + rule.zero
     return value, UNDERFLOW if nonzero & (value == 0) else doubt(rule, value)
+
+
+@inline
+def _float64_decides(rule: Rule) -> bool:
+    """Tell whether a quotient or root may be rounded twice. That would alter stochastic chances."""
+    return (tier_of(rule) >= CHEAP) & (mode_of(rule) != STOCHASTIC)
 
 
 @inline
 def add(rule: Rule, a: float, b: float, draw: int) -> Rounded:
     """Return a + b."""
-    if mode_of(rule) >= CHEAP:
+    if tier_of(rule) >= CHEAP and mode_of(rule) == NEAREST:
         total = a + b
-        if mode_of(rule) == CHEAP:
+        if tier_of(rule) == CHEAP:
             # Veltkamp's splitting rounds to p bits, ties to even. It need not know the smallest
             # exponent: a sum of two values of the format that falls below it is exact.
             spread = total * (rule.splitter + 1)
@@ -55,6 +62,9 @@ def add(rule: Rule, a: float, b: float, draw: int) -> Rounded:
     total, error = _two_sum(a, b)
     if mode_of(rule) == DOWN:
         total = -(-a - b)  # IEEE 754: an exact cancellation gives -0 in this mode
+    if tier_of(rule) == CHEAP:
+        result = math.copysign(snap(rule, total, draw), total) + rule.zero
+        return result, OVERFLOW if error != 0 else doubt(rule, result)
     return _exact(rule, total, error, a, b, 0.0, draw)
 
 
@@ -63,8 +73,8 @@ def multiply(rule: Rule, a: float, b: float, draw: int) -> Rounded:
     """Return a * b."""
     product = a * b
     nonzero = (a != 0) & (b != 0)
-    if mode_of(rule) >= CHEAP:
-        return _shortcut(rule, product, nonzero)
+    if tier_of(rule) >= CHEAP:
+        return _shortcut(rule, product, nonzero, draw)
     error = math.copysign(_SLIVER, product) if nonzero & (product == 0) else fused(a, b, -product)
     return _exact(rule, product, error, a, b, 0.0, draw)
 
@@ -74,8 +84,8 @@ def divide(rule: Rule, a: float, b: float, draw: int) -> Rounded:
     """Return a / b."""
     quotient = a / b
     nonzero = (a != 0) & (abs(b) < math.inf)
-    if mode_of(rule) >= CHEAP:
-        return _shortcut(rule, quotient, nonzero)
+    if _float64_decides(rule):
+        return _shortcut(rule, quotient, nonzero, draw)
     error = fused(-quotient, b, a) / b if abs(quotient) < math.inf else 0.0
     if nonzero & (quotient == 0):
         error = math.copysign(_SLIVER, quotient)
@@ -88,8 +98,8 @@ def divide(rule: Rule, a: float, b: float, draw: int) -> Rounded:
 def sqrt(rule: Rule, a: float, draw: int) -> Rounded:
     """Return the square root of a."""
     root = math.sqrt(a)
-    if mode_of(rule) >= CHEAP:
-        return _shortcut(rule, root, a != 0)
+    if _float64_decides(rule):
+        return _shortcut(rule, root, a != 0, draw)
     return _exact(rule, root, fused(-root, root, a) / (2 * root), a, 0.0, 0.0, draw)
 
 
@@ -124,7 +134,7 @@ def add_product(rule: Rule, total: float, a: float, b: float, draw: int) -> Roun
 
     The native rule counts nothing here. Its caller passes the finished sum to `settle`.
     """
-    if mode_of(rule) == NATIVE:
+    if tier_of(rule) == NATIVE:
         return total + a * b, 0
     product, product_events = multiply(rule, a, b, draw)
     total, events = add(rule, total, product, draw + 1)
@@ -134,4 +144,4 @@ def add_product(rule: Rule, total: float, a: float, b: float, draw: int) -> Roun
 @inline
 def settle(rule: Rule, total: float) -> int:
     """Flag a native sum that met an overflow, which would have left it infinite or NaN."""
-    return doubt(rule, total) if mode_of(rule) == NATIVE else 0
+    return doubt(rule, total) if tier_of(rule) == NATIVE else 0
