@@ -9,13 +9,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import cast
 
-from ._arithmetic import Arithmetic
-from ._correlation import correlate
-from ._events import KINDS, Context, Events
-from ._factor import weighted_factor
-from ._float_mode import ieee
-from ._formats import DTYPES, FP64, named_format, stored_format
-from ._inputs import (
+from ._arrays.arithmetic import Arithmetic
+from ._arrays.operators import Operator, original, round_once
+from ._base.float_mode import ieee
+from ._base.inputs import (
     Doubles,
     as_doubles,
     as_matrix,
@@ -31,15 +28,19 @@ from ._inputs import (
     sides,
     suggestion,
 )
+from ._bases.reweighted import weighted_factor
+from ._bases.storage import any_format, bytes_per_entry, round_matrix, storage_format, vectors
+from ._bases.vectors import Vectors
+from ._formats.binary import DTYPES, FP64, named_format, stored_format
+from ._formats.types import FormatLike, Indices, Matrix, MatrixLike, Seed
 from ._kernels.elementwise import peak_index
 from ._kernels.jit import inline, standalone_kernel
 from ._kernels.sums import native_dot
-from ._machine import Machine
-from ._operators import Operator, original, round_once
-from ._storage import any_format, bytes_per_entry, round_matrix, storage_format, vectors
-from ._threads import CORES
-from ._types import FormatLike, Indices, Matrix, MatrixLike, Seed
-from ._vectors import Vectors, double_norm, peak
+from ._rounding.events import KINDS, Context, Events
+from ._rounding.threads import CORES
+from ._sums.correlation import correlate
+from ._sums.double import double_norm, peak
+from ._sums.machine import Machine
 
 __all__ = [
     "CORES",

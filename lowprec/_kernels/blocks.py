@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import Doubles
+from .._base.inputs import Doubles
 from .jit import bits, from_bits, inline, kernel
 from .rounding import (
     INVALID,

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._inputs import Doubles
+from .._base.inputs import Doubles
 from .columns import Table, decode, pointer, update
 from .jit import bits, from_bits, inline, kernel, mode_of
 from .rounding import (

@@ -6,7 +6,7 @@ import numpy as np
 from numba import carray, types
 from numba.extending import overload
 
-from .._inputs import Doubles, Indices, Stored
+from .._base.inputs import Doubles, Indices, Stored
 from .jit import inline, kernel, pointer_like, single_bits, single_from_bits, tier_of
 from .rounding import NO_EVENTS, TILE, Tally, carry, doubt, round_value
 from .rules import NATIVE, Rule

@@ -6,7 +6,7 @@ import numpy as np
 from numba import typeof, types
 from numba.extending import overload
 
-from .._inputs import Doubles, Stored
+from .._base.inputs import Doubles, Stored
 from . import scalars
 from .jit import Compiled, bits, inline, kernel, mode_of, tier_of
 from .rounding import MAGNITUDE, NO_EVENTS, TILE, Rounded, Tally, carry, round_value, stray

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import Doubles
+from .._base.inputs import Doubles
 from .jit import kernel
 from .rounding import NO_EVENTS, TILE, Tally, carry
 from .rules import Rule

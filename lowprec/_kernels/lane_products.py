@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs import Doubles, Indices, Stored
+from .._base.inputs import Doubles, Indices, Stored
 from .columns import Table, pointer
 from .jit import bits, inline, kernel
 from .lanes import (

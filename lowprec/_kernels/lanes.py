@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._formats import FP32, Format, fits
-from .._inputs import Doubles
+from .._base.inputs import Doubles
+from .._formats.binary import FP32, Format, fits
 from .jit import inline, kernel, single_bits, tier_of
 from .rounding import Tally
 from .simd import (

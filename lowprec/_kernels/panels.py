@@ -4,7 +4,7 @@ A rounded dot product is a chain of dependent steps, but the chains of different
 independent. A panel holds the columns row by row, so each keeps its own order of roundings.
 """
 
-from .._inputs import Doubles
+from .._base.inputs import Doubles
 from .columns import Table, pointer
 from .jit import kernel
 from .lanes import Floats, LaneRule, add_product, multiply, new_watch, scratch, tallied, watched

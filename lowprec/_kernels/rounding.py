@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Indices
+from .._base.inputs import Indices
 from .jit import bits, from_bits, fused, inline, mode_of, tier_of
 from .rules import (
     CHEAP,

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from numba import types
 from numba.extending import intrinsic
 
-from .._float_mode import ieee
-from .._formats import FP64, Format
-from .._inputs import Indices
+from .._base.float_mode import ieee
+from .._base.inputs import Indices
+from .._formats.binary import FP64, Format
 
 ROUNDINGS = (
     "nearest",

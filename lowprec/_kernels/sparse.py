@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs import Doubles, Indices, Stored
+from .._base.inputs import Doubles, Indices, Stored
 from .jit import kernel
 from .rounding import NO_EVENTS, OVERFLOW, Tally, carry
 from .rules import Rule

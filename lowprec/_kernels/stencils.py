@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs import Stored
+from .._base.inputs import Stored
 from .jit import inline, kernel
 from .lanes import Floats, LaneRule, scratch, unsigned_add, unsigned_nearest
 from .rounding import Tally

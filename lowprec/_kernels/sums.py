@@ -1,6 +1,6 @@
 """Kernels that reduce one vector to a number."""
 
-from .._inputs import Doubles
+from .._base.inputs import Doubles
 from .jit import inline, kernel
 from .rounding import NO_EVENTS, Tally, carry, stray
 from .rules import Rule

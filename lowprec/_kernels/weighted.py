@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._inputs import Doubles, Indices
+from .._base.inputs import Doubles, Indices
 from .columns import Table, gram_schmidt, pointer
 from .elementwise import peak_index
 from .jit import inline, kernel, tier_of

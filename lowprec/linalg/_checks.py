@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._arithmetic import Arithmetic
-from .._array import Array
-from .._formats import named_format
-from .._inputs import Doubles, as_doubles, as_matrix, is_operator
-from .._types import FormatLike, Matrix, MatrixLike
+from .._arrays.arithmetic import Arithmetic
+from .._arrays.array import Array
+from .._base.inputs import Doubles, as_doubles, as_matrix, is_operator
+from .._formats.binary import named_format
+from .._formats.types import FormatLike, Matrix, MatrixLike
 
 ArithmeticLike: TypeAlias = Arithmetic | FormatLike | None
 Values: TypeAlias = Doubles | Array

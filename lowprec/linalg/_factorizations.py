@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arithmetic import Arithmetic
-from .._float_mode import ieee
-from .._inputs import Doubles, as_doubles, boolean
+from .._arrays.arithmetic import Arithmetic
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, as_doubles, boolean
+from .._formats.types import Indices, MatrixLike
 from .._kernels.elementwise import peak_index
-from .._types import Indices, MatrixLike
 from ._checks import (
     ArithmeticLike,
     FactorizationError,

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._float_mode import ieee
-from .._inputs import Doubles, flat, one_of
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, flat, one_of
+from .._formats.types import MatrixLike
 from .._kernels.factor import subtract_outer
-from .._layouts import combine, table_of
-from .._machine import Machine
-from .._types import MatrixLike
+from .._sums.layouts import combine, table_of
+from .._sums.machine import Machine
 from ._checks import ArithmeticLike, OverflowCheck, Values, arithmetic_of, dense, like
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arithmetic import Arithmetic
-from .._array_functions import FUNCTIONS
-from .._inputs import Doubles
+from .._arrays.arithmetic import Arithmetic
+from .._arrays.functions import FUNCTIONS
+from .._base.inputs import Doubles
 from ._checks import Values
 from ._factorizations import cholesky, lu
 from ._householder import QR, qr

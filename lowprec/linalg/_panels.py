@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._inputs import Doubles
+from .._base.inputs import Doubles
+from .._formats.types import Indices
 from .._kernels.factor_lanes import factor_panel, update
 from .._kernels.rounding import NO_EVENTS, added
 from .._kernels.simd import LANES
-from .._machine import Machine
-from .._threads import spread
-from .._types import Indices
+from .._rounding.threads import spread
+from .._sums.machine import Machine
 
 _FROM = 200  # rows; a smaller matrix would not repay compiling the kernels
 _PANEL = 32

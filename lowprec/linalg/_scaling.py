@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._float_mode import ieee
-from .._inputs import Doubles, boolean, positive
-from .._types import Matrix, MatrixLike
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, boolean, positive
+from .._formats.types import Matrix, MatrixLike
 from ._checks import ArithmeticLike, arithmetic_of, finite_matrix
 
 THETA = 0.1

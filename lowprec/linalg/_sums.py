@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._inputs import Doubles
+from .._base.inputs import Doubles
 from .._kernels import columns, lane_products
-from .._layouts import combine, storage_dtype, table_of
-from .._machine import Machine
+from .._sums.layouts import combine, storage_dtype, table_of
+from .._sums.machine import Machine
 
 
 class Rows:

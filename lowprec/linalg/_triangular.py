@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arithmetic import Arithmetic
-from .._float_mode import ieee
-from .._inputs import Doubles, boolean, flat
+from .._arrays.arithmetic import Arithmetic
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, boolean, flat
+from .._formats.types import MatrixLike
 from .._kernels.factor import substitute
-from .._layouts import storage_dtype
-from .._types import MatrixLike
+from .._sums.layouts import storage_dtype
 from ._checks import (
     ArithmeticLike,
     FactorizationError,

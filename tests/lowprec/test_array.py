@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 from lowprec import Arithmetic, Array
-from lowprec._operators import original
+from lowprec._arrays.operators import original
 from tests.oracle import assert_same_bits
 
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from gmpy2 import mpq
 
 from lowprec import BLOCK_FORMATS, Arithmetic, BlockFormat, Format, chop, threads, to_dtype
-from lowprec._storage import bytes_per_entry, round_matrix, storage_format, vectors
+from lowprec._bases.storage import bytes_per_entry, round_matrix, storage_format, vectors
 from tests.oracle import DETERMINISTIC, assert_same_bits, rounded
 
 MX = [name for name in BLOCK_FORMATS if name.startswith("mx")]

@@ -7,7 +7,7 @@ import pytest
 
 from lowprec import Arithmetic, get_format
 from lowprec._backend import find_pivot, is_native, length, native_dot, vectors
-from lowprec._factor import weighted_factor
+from lowprec._bases.reweighted import weighted_factor
 from tests.oracle import assert_same_bits
 
 LIMITS = {"negligible": 1e-14, "lost": 1e-11}

@@ -6,10 +6,11 @@ import scipy.sparse as sp
 from llvmlite.binding import get_host_cpu_features
 
 import lowprec
-from lowprec import ROUNDINGS, Arithmetic, Format, _engine, chop, get_format
+from lowprec import ROUNDINGS, Arithmetic, Format, chop, get_format
 from lowprec._backend import vectors
-from lowprec._correlation import correlate
 from lowprec._kernels import chains
+from lowprec._rounding import engine as _engine
+from lowprec._sums.correlation import correlate
 from tests.lowprec.test_cache import run
 from tests.oracle import assert_same_bits
 

@@ -10,8 +10,10 @@ import pytest
 import scipy.sparse as sp
 
 import lowprec
-from lowprec import Arithmetic, _float_mode, _threads, chop, get_format
+from lowprec import Arithmetic, chop, get_format
 from lowprec._backend import vectors
+from lowprec._base import float_mode as _float_mode
+from lowprec._rounding import threads as _threads
 from tests.lowprec.test_cache import run
 from tests.oracle import assert_same_bits
 

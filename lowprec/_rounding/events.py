@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ._formats import Format
-from ._kernels.rounding import NO_EVENTS, Tally
+from .._formats.binary import Format
+from .._kernels.rounding import NO_EVENTS, Tally
 
 KINDS = ("overflow", "underflow", "invalid", "divide_by_zero")
 Place = tuple[str, str | None, tuple[str, str] | None]  # operation, label, part with its format

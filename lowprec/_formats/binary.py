@@ -9,7 +9,7 @@ from typing import TypeAlias
 import ml_dtypes
 import numpy as np
 
-from ._inputs import boolean, integer, one_of, suggestion
+from .._base.inputs import boolean, integer, one_of, suggestion
 
 _KINDS = ("ieee", "fn", "fnuz", "finite", "fnu")
 _SCALE_BITS = 8

@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._formats import Format
-from ._inputs import Doubles, as_doubles, flat
-from ._machine import Machine
-from ._types import MatrixLike
+from .._base.inputs import Doubles, as_doubles, flat
+from .._formats.binary import Format
+from .._formats.types import MatrixLike
+from .._sums.machine import Machine
 
 
 class Operations(Protocol):

@@ -14,10 +14,10 @@ from contextlib import contextmanager, suppress
 
 import numba
 
-from ._float_mode import ieee, in_ieee_mode
-from ._inputs import integer
-from ._kernels.jit import Compiled
-from ._kernels.rounding import Tally, added
+from .._base.float_mode import ieee, in_ieee_mode
+from .._base.inputs import integer
+from .._kernels.jit import Compiled
+from .._kernels.rounding import Tally, added
 
 # A hand-over costs about as much as this many element operations.
 _WORK_PER_THREAD = 200_000

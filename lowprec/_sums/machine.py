@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ._engine import Engine
-from ._events import Tracker
-from ._float_mode import ieee
-from ._formats import Format, fits
-from ._inputs import Doubles
-from ._kernels import chains, sums
-from ._kernels.elementwise import ELEMENTWISE, peak_index
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles
+from .._formats.binary import Format, fits
+from .._kernels import chains, sums
+from .._kernels.elementwise import ELEMENTWISE, peak_index
+from .._rounding.engine import Engine
+from .._rounding.events import Tracker
 
 
 class Machine:

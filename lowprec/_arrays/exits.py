@@ -13,7 +13,7 @@ from types import FrameType
 
 import numpy as np
 
-from ._array_functions import unsupported
+from .functions import unsupported
 
 _LIBRARIES = ("numpy", "scipy", "pylops", "pandas")
 # The rest of NumPy and pandas may convert, to plot, print, compare or tabulate.

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arithmetic import Arithmetic
-from ._events import Tracker
-from ._float_mode import ieee
-from ._formats import FP64, BlockFormat, Format
-from ._inputs import Doubles, flat
-from ._kernels import chains, lanes, panels, weighted
-from ._kernels.rounding import NO_EVENTS, Tally
-from ._kernels.rules import NEAREST
-from ._kernels.simd import LANES
-from ._layouts import table_of
-from ._machine import Machine
-from ._vectors import THREADED_FROM, Vectors
+from .._arrays.arithmetic import Arithmetic
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, flat
+from .._formats.binary import FP64, BlockFormat, Format
+from .._kernels import chains, lanes, panels, weighted
+from .._kernels.rounding import NO_EVENTS, Tally
+from .._kernels.rules import NEAREST
+from .._kernels.simd import LANES
+from .._rounding.events import Tracker
+from .._sums.layouts import table_of
+from .._sums.machine import Machine
+from .vectors import THREADED_FROM, Vectors
 
 _PADDING = 520  # entries between rows, or those of a length 2**m would compete for cache sets
 

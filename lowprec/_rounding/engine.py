@@ -5,17 +5,17 @@ import numbers
 
 import numpy as np
 
-from ._events import Tracker
-from ._float_mode import ieee, in_ieee_mode
-from ._formats import FP64, Format
-from ._inputs import Doubles, Indices, one_of
-from ._kernels import lanes, rules
-from ._kernels.chains import LONG
-from ._kernels.elementwise import ELEMENTWISE, OPERATIONS, count_strays, on_scalars, round_all
-from ._kernels.jit import Compiled
-from ._kernels.rounding import NO_EVENTS, Tally
-from ._threads import spread
-from ._types import Numbers
+from .._base.float_mode import ieee, in_ieee_mode
+from .._base.inputs import Doubles, Indices, one_of
+from .._formats.binary import FP64, Format
+from .._formats.types import Numbers
+from .._kernels import lanes, rules
+from .._kernels.chains import LONG
+from .._kernels.elementwise import ELEMENTWISE, OPERATIONS, count_strays, on_scalars, round_all
+from .._kernels.jit import Compiled
+from .._kernels.rounding import NO_EVENTS, Tally
+from .events import Tracker
+from .threads import spread
 
 _LANES_FROM = 100_000  # terms; less work would not repay compiling another kernel
 _TERMS_PER_OPERATION = 3  # what lanes do in the time that `spread` counts as one

@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ._engine import Engine, new_key
-from ._float_mode import ieee
-from ._formats import FP32, FP64, Format, fits
-from ._inputs import Doubles, Indices, Stored, flat
-from ._kernels import chains, columns, lane_products
-from ._kernels.elementwise import peak_index, round_all
-from ._kernels.rounding import NO_EVENTS, TILE, Tally, added
-from ._kernels.rules import NEAREST, Rule
-from ._kernels.sums import native_dot
-from ._layouts import combine, storage_dtype
-from ._machine import Machine
-from ._threads import spread
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, Indices, Stored, flat
+from .._formats.binary import FP32, FP64, Format, fits
+from .._kernels import chains, columns, lane_products
+from .._kernels.elementwise import round_all
+from .._kernels.rounding import NO_EVENTS, TILE, Tally, added
+from .._kernels.rules import NEAREST, Rule
+from .._rounding.engine import Engine, new_key
+from .._rounding.threads import spread
+from .._sums.double import peak
+from .._sums.layouts import combine, storage_dtype
+from .._sums.machine import Machine
 
 THREADED_FROM = 400_000  # entries from which threads repay meeting after every dot product
 
@@ -31,24 +31,6 @@ def packed_dtype(format: Format) -> Any:
     if not fits(format, FP32) or format.exponent_bits > FP32.exponent_bits:
         return None
     return np.dtype(np.int8 if format.bits <= 8 else np.int16 if format.bits <= 16 else np.int32)
-
-
-def peak(x: Doubles) -> float:
-    """Return the largest magnitude, which is not finite if any entry is not."""
-    return abs(x.item(peak_index(x)))
-
-
-@ieee
-def double_norm(x: Doubles) -> float:
-    """Return the 2-norm in double, outside any simulation, safe from over- and underflow."""
-    square = native_dot(x, x)
-    if 1e-280 < square < 1e300:
-        return math.sqrt(square)
-    scale = peak(x)
-    if not 0 < scale < math.inf:
-        return scale
-    scaled = x / scale
-    return scale * math.sqrt(native_dot(scaled, scaled))
 
 
 def _threaded_gram_schmidt(

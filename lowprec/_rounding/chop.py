@@ -7,10 +7,9 @@ import ml_dtypes
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._blocks import dense_starts, round_in_blocks
-from ._engine import is_random, new_key, rounding_mode
-from ._float_mode import ieee
-from ._formats import (
+from .._base.float_mode import ieee
+from .._base.inputs import as_doubles, boolean, flat, generator, number
+from .._formats.binary import (
     DTYPES,
     E8M0,
     FP32,
@@ -22,11 +21,12 @@ from ._formats import (
     stored_format,
     with_options,
 )
-from ._inputs import as_doubles, boolean, flat, generator, number
-from ._kernels import rules
-from ._kernels.elementwise import chop_all
-from ._threads import spread
-from ._types import Numbers, Seed
+from .._formats.types import Numbers, Seed
+from .._kernels import rules
+from .._kernels.elementwise import chop_all
+from .blocks import dense_starts, round_in_blocks
+from .engine import is_random, new_key, rounding_mode
+from .threads import spread
 
 Floats = NDArray[np.floating]
 

@@ -8,11 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ._array import Array
-from ._engine import is_random, rounding_mode
-from ._events import Events, Label, Tracker
-from ._formats import Format, named_format, with_options
-from ._inputs import (
+from .._base.inputs import (
     Doubles,
     as_doubles,
     as_vector,
@@ -24,11 +20,15 @@ from ._inputs import (
     is_plain_vector,
     one_of,
 )
-from ._kernels import sums
-from ._kernels.rules import ROUNDINGS
-from ._machine import Machine
-from ._operators import Operator
-from ._types import FormatLike, MatrixLike, Numbers, Seed
+from .._formats.binary import Format, named_format, with_options
+from .._formats.types import FormatLike, MatrixLike, Numbers, Seed
+from .._kernels import sums
+from .._kernels.rules import ROUNDINGS
+from .._rounding.engine import is_random, rounding_mode
+from .._rounding.events import Events, Label, Tracker
+from .._sums.machine import Machine
+from .array import Array
+from .operators import Operator
 
 
 class Arithmetic:

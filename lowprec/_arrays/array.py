@@ -11,12 +11,12 @@ import scipy.sparse as sp
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._array_exits import Watched, check_conversion
-from ._array_functions import FUNCTIONS, Implementation, unsupported
-from ._formats import Format
-from ._inputs import as_doubles, holds_floats
-from ._operations import Operations, share_with_copy
-from ._types import Numbers
+from .._base.inputs import as_doubles, holds_floats
+from .._formats.binary import Format
+from .._formats.types import Numbers
+from .exits import Watched, check_conversion
+from .functions import FUNCTIONS, Implementation, unsupported
+from .protocol import Operations, share_with_copy
 
 # Functions that take `out` as an unnamed argument, and where.
 _OUT_AT = {np.clip: 3, np.concatenate: 2, np.stack: 2, np.dot: 2, np.outer: 2}

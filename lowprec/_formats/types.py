@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ._formats import FormatLike as FormatLike
-from ._inputs import Doubles
-from ._inputs import Indices as Indices
-from ._inputs import Products as Products
+from .._base.inputs import Doubles
+from .._base.inputs import Indices as Indices
+from .._base.inputs import Products as Products
+from .binary import FormatLike as FormatLike
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 Matrix: TypeAlias = Doubles | sp.csr_array  # as `as_matrix` returns it

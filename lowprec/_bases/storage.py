@@ -3,16 +3,16 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ._arithmetic import Arithmetic
-from ._block_vectors import BlockVectors
-from ._blocks import dense_starts, round_in_blocks, sparse_starts
-from ._engine import new_key, rounding_mode
-from ._formats import FP64, BlockFormat, Format, FormatLike, require_signed, stored_format
-from ._inputs import flat
-from ._kernels.rounding import NO_EVENTS
-from ._layouts import storage_dtype
-from ._types import Matrix
-from ._vectors import Vectors, packed_dtype
+from .._arrays.arithmetic import Arithmetic
+from .._base.inputs import flat
+from .._formats.binary import FP64, BlockFormat, Format, FormatLike, require_signed, stored_format
+from .._formats.types import Matrix
+from .._kernels.rounding import NO_EVENTS
+from .._rounding.blocks import dense_starts, round_in_blocks, sparse_starts
+from .._rounding.engine import new_key, rounding_mode
+from .._sums.layouts import storage_dtype
+from .block_vectors import BlockVectors
+from .vectors import Vectors, packed_dtype
 
 
 def any_format(format: FormatLike | BlockFormat, argument: str) -> Format | BlockFormat:

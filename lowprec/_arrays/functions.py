@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._float_mode import ieee
-from ._formats import FP64
-from ._inputs import Doubles, as_doubles, flat, holds_floats
-from ._kernels.rounding import NO_EVENTS
-from ._operations import Operations
-from ._types import Numbers
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, as_doubles, flat, holds_floats
+from .._formats.binary import FP64
+from .._formats.types import Numbers
+from .._kernels.rounding import NO_EVENTS
+from .protocol import Operations
 
 Implementation = Callable[..., Numbers]
 Axis = int | None

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from ._float_mode import ieee
+from .float_mode import ieee
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.integer]

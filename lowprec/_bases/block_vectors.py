@@ -7,17 +7,17 @@ import ml_dtypes
 import numpy as np
 from numpy.typing import NDArray
 
-from ._blocks import dense_starts, lowest_element, round_in_blocks
-from ._chop import chop
-from ._float_mode import ieee
-from ._formats import FP64, BlockFormat
-from ._inputs import Doubles, flat
-from ._kernels import blocks
-from ._kernels.rounding import NO_EVENTS
-from ._layouts import combine, table_of
-from ._machine import Machine
-from ._types import Indices
-from ._vectors import Vectors
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, flat
+from .._formats.binary import FP64, BlockFormat
+from .._formats.types import Indices
+from .._kernels import blocks
+from .._kernels.rounding import NO_EVENTS
+from .._rounding.blocks import dense_starts, lowest_element, round_in_blocks
+from .._rounding.chop import chop
+from .._sums.layouts import combine, table_of
+from .._sums.machine import Machine
+from .vectors import Vectors
 
 _UNPACKED = 2**17  # entries that `combine` decodes at a time; they stay in the cache
 # What each byte stands for as a scale, in rising order. The last is NaN.

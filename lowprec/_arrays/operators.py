@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ._array import Array
-from ._inputs import Doubles, as_matrix, as_vector, flat, is_operator
-from ._layouts import DenseLayout, SparseLayout
-from ._operations import Operations, share_with_copy
-from ._operations import round_once as round_once
-from ._types import Matrix, MatrixLike, Numbers, Products
+from .._base.inputs import Doubles, as_matrix, as_vector, flat, is_operator
+from .._formats.types import Matrix, MatrixLike, Numbers, Products
+from .._sums.layouts import DenseLayout, SparseLayout
+from .array import Array
+from .protocol import Operations, share_with_copy
+from .protocol import round_once as round_once
 
 
 class Operator:

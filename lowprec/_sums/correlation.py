@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ._float_mode import ieee
-from ._inputs import Doubles, flat
-from ._kernels import stencils
-from ._layouts import combine, storage_dtype, table_of
-from ._machine import Machine
-from ._vectors import peak
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, flat
+from .._kernels import stencils
+from .double import peak
+from .layouts import combine, storage_dtype, table_of
+from .machine import Machine
 
 _ROOM_TO_ROUND = 2.0**100  # float32 can still hold the numbers that round anything below this
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ._float_mode import ieee
-from ._formats import FP32, FP64, BlockFormat, Format
-from ._inputs import Doubles
-from ._kernels import rules
-from ._kernels.blocks import E4M3_MAX, Integers, Scaling, finite_peak, round_blocks
-from ._kernels.rounding import Tally
-from ._threads import spread
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles
+from .._formats.binary import FP32, FP64, BlockFormat, Format
+from .._kernels import rules
+from .._kernels.blocks import E4M3_MAX, Integers, Scaling, finite_peak, round_blocks
+from .._kernels.rounding import Tally
+from .threads import spread
 
 
 class Blocks(NamedTuple):

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from ._float_mode import ieee
-from ._formats import FP32, fits
-from ._inputs import Doubles, Indices, Stored, flat
-from ._kernels import columns, lane_products, lanes, sparse
-from ._kernels.sums import native_dot
-from ._machine import Machine
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, Indices, Stored, flat
+from .._formats.binary import FP32, fits
+from .._kernels import columns, lane_products, lanes, sparse
+from .._kernels.sums import native_dot
+from .machine import Machine
 
 _NO_START = np.empty(0)
 

@@ -1,0 +1,1 @@
+"""The public `Arithmetic`, and the arrays and operators that compute with it."""

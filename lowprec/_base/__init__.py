@@ -1,0 +1,1 @@
+"""Checks of arguments, and the processor's floating-point mode."""

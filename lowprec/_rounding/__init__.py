@@ -1,0 +1,1 @@
+"""Rounding to one format: running the kernels, and recording their events."""

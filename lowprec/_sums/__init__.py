@@ -1,0 +1,1 @@
+"""How sums of products are formed: dots, norms and matrix products."""
