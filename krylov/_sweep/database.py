@@ -52,7 +52,8 @@ def transaction(connection: sqlite3.Connection) -> Iterator[None]:
 
 
 def _connect(address: str) -> contextlib.closing[sqlite3.Connection]:
-    return contextlib.closing(sqlite3.connect(address, _PATIENCE, isolation_level=None, uri=True))
+    connection = sqlite3.connect(address, timeout=_PATIENCE, isolation_level=None, uri=True)
+    return contextlib.closing(connection)
 
 
 def _address(path: FilePath, newest: int, write: bool) -> str:

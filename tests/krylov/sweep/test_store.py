@@ -74,7 +74,8 @@ def test_a_dangling_link_is_followed(tmp_path):
 def test_reading_keeps_this_process_s_locks(tmp_path):
     store = tmp_path / "runs.db"
     sweep(store)
-    rival = "import sqlite3, sys; sqlite3.connect(sys.argv[1], 0).execute('BEGIN IMMEDIATE')"
+    rival = "import sqlite3, sys\n"
+    rival += "sqlite3.connect(sys.argv[1], timeout=0).execute('BEGIN IMMEDIATE')"
     with closing(sqlite3.connect(store)) as db:
         db.execute("BEGIN IMMEDIATE")
         krylov.read_sweep(store)
