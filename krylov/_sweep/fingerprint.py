@@ -16,7 +16,7 @@ from .._results.saving import Json
 from ..problems._blur import Blur
 
 # Part of every key. Raise it in any release that changes what some run computes or reports.
-RESULTS_VERSION = 2
+RESULTS_VERSION = 3
 _CODE = "code"
 
 
