@@ -72,9 +72,12 @@ class Tikhonov:
             left, self._cos, right = svd(M / self.unit)
             self._sin2, self.X = np.ones(len(right)), right.T * (self.scale / self.unit)
         else:
-            sizes = _size(M, 0)
-            self.unit = 1 / float(_size(R / sizes))
-            both, sigma, across = svd(np.vstack([M / sizes, R / sizes * self.unit]))
+            # A column of M may be rounding noise while that of R is not, or the other way round.
+            # Scaling by either alone would magnify that noise.
+            self.unit = float(_size(M) / _size(R))
+            stacked = np.vstack([M, R * self.unit])
+            sizes = _size(stacked, 0)
+            both, sigma, across = svd(stacked / sizes)
             kept = sigma > 1e-14 * sigma[0]  # neither term sees the other directions
             left, self._cos, right = svd(both[: self.rows, kept])
             sines = both[self.rows :, kept] @ right.T
