@@ -5,12 +5,13 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias, cast
 
-import scipy.sparse as sp
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lowprec import Arithmetic, Operator, linalg
 from lowprec._backend import (
     Doubles,
+    Matrix,
     MatrixLike,
     as_vector,
     is_operator,
@@ -23,7 +24,7 @@ from .._given.parts import Part
 from .._halt import NotFinite, Unsuitable, finite
 
 PreconditionerLike: TypeAlias = str | MatrixLike | Callable[[Doubles], ArrayLike]
-NAMES = ("jacobi", "lu", "cholesky")
+NAMES = ("jacobi", "lu", "cholesky", "ilu", "ic")
 LARGEST_FACTOR = 10_000  # rows of a dense factorization: 800 MB, and minutes of simulation
 
 
@@ -41,17 +42,20 @@ def check_fit(M: PreconditionerLike, data: Data, left: bool, transposed: bool) -
     if isinstance(M, str):
         if is_operator(data.A):
             raise ValueError(f"M={M!r} needs the entries of A, which is an operator; give M itself")
-        if data.m != data.n:
-            raise ValueError(f"M={M!r} needs a square A, not {data.m} x {data.n}; give M itself")
-        if M == "jacobi" and not data.A.diagonal().all():
-            raise ValueError("M='jacobi' needs a diagonal without zeros; use M='lu'")
-        if M != "jacobi" and data.n > LARGEST_FACTOR:
+        if data.m != data.n and M != "jacobi":
             raise ValueError(
-                f"M={M!r} is dense, and takes {LARGEST_FACTOR:,} rows at most; for a sparse A use"
-                " M=scipy.sparse.linalg.spilu(A).solve"
+                f"M={M!r} needs a square A, not {data.m} x {data.n}; use M='jacobi' or a matrix"
             )
-        if M == "cholesky" and abs(data.A - data.A.T).max() > 1e-12 * abs(data.A).max():
-            raise ValueError("M='cholesky' needs a symmetric A; use M='lu'")
+        if M == "jacobi" and data.m == data.n and not data.A.diagonal().all():
+            raise ValueError("M='jacobi' needs a diagonal without zeros; use M='lu'")
+        if M in ("lu", "cholesky") and data.n > LARGEST_FACTOR:
+            raise ValueError(
+                f"M={M!r} is a dense factorization, and takes {LARGEST_FACTOR:,} rows at most; for"
+                " a sparse A use M='ilu', or M='ic' if it is symmetric positive definite, or for"
+                " more fill, in double, M=scipy.sparse.linalg.spilu(A).solve"
+            )
+        if M in ("cholesky", "ic") and abs(data.A - data.A.T).max() > 1e-12 * abs(data.A).max():
+            raise ValueError(f"M={M!r} needs a symmetric A; use M={'ilu' if M == 'ic' else 'lu'!r}")
         return
     size, shape = data.m if left else data.n, getattr(M, "shape", None)
     if shape is not None and tuple(shape) != (size, size):
@@ -61,6 +65,18 @@ def check_fit(M: PreconditionerLike, data: Data, left: bool, transposed: bool) -
             "M has no transpose, which a method for rectangular matrices needs; give a matrix or an"
             " operator with rmatvec, or use a method of the CMRH or GMRES family"
         )
+
+
+def _jacobi_divisors(A: Matrix, size: int) -> Doubles:
+    """Return the diagonal of a square A, or else the norms of the `size` columns or rows.
+
+    Dividing by those norms is Jacobi's preconditioner for the normal equations.
+    """
+    if A.shape[0] == A.shape[1]:
+        return A.diagonal()
+    largest = abs(A).max() or 1.0  # so that no square overflows
+    norms = largest * np.sqrt(((A / largest) ** 2).sum(axis=int(size == A.shape[0])))
+    return np.where(norms, norms, largest)
 
 
 class Preconditioner:
@@ -93,7 +109,8 @@ class Preconditioner:
 
     def _jacobi(self, ar: Arithmetic, x: Doubles, _: bool) -> Doubles:
         if ar not in self._diagonals:
-            self._diagonals[ar] = finite(ar.round(self._A.diagonal()), "the diagonal of A")
+            divisors = _jacobi_divisors(self._A, len(x))
+            self._diagonals[ar] = finite(ar.round(divisors), "the diagonal of A")
         return ar.divide(x, self._diagonals[ar])
 
     def _substitute(self, ar: Arithmetic, x: Doubles, transposed: bool) -> Doubles:
@@ -102,10 +119,9 @@ class Preconditioner:
             return cast(Doubles, factors.solve(x, ar, transposed=transposed))
 
     @functools.cached_property
-    def _factors(self) -> linalg.LU | linalg.Cholesky:
-        dense = self._A.toarray() if sp.issparse(self._A) else self._A
+    def _factors(self) -> linalg.LU | linalg.Cholesky | linalg.ILU | linalg.IC:
         with self._factor as ar, ar.label("factorization of A"), self._as_halts():
-            return getattr(linalg, self._M)(dense, ar, scale=self._squeeze)
+            return getattr(linalg, self._M)(self._A, ar, scale=self._squeeze)
 
     @contextlib.contextmanager
     def _as_halts(self) -> Iterator[None]:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, boolean, positive
+from .._formats.binary import Format
 from .._formats.types import Matrix, MatrixLike
 from ._checks import ArithmeticLike, arithmetic_of, finite_matrix
 
@@ -65,9 +66,18 @@ def squeeze(
     format = arithmetic_of(format, A, argument="format").format
     top = min(format.max, max(2.0**16, 2.0**30 * format.smallest_normal))
     target = math.floor(math.log2(positive(theta, "theta", 1) * top))
-    matrix = finite_matrix(A, "A")
+    return _equilibrate(finite_matrix(A, "A"), target, boolean(symmetric, "symmetric"))
+
+
+def near_one(matrix: Matrix, format: Format, symmetric: bool) -> Squeezed:
+    """Scale to a largest entry near 1, which leaves room above and below it."""
+    return _equilibrate(matrix, min(math.floor(math.log2(THETA * format.max)), 0), symmetric)
+
+
+def _equilibrate(matrix: Matrix, target: int, symmetric: bool) -> Squeezed:
+    """Scale each row and column to a largest magnitude just below ``2**target``."""
     rows, columns = np.zeros(matrix.shape[0], int), np.zeros(matrix.shape[1], int)
-    if boolean(symmetric, "symmetric"):
+    if symmetric:
         if len(rows) != len(columns):
             raise ValueError(f"A must be square to be scaled symmetrically, not {matrix.shape}")
         for _ in range(_SWEEPS):
