@@ -24,6 +24,7 @@ from ._methods import get_method
 from ._request.options import OPTIONS, Option, switch
 from ._results.latex import latex_table
 from ._results.plotting import cross
+from ._spaces.preconditioners import NAMES as PRECONDITIONERS
 from ._sweep.axes import NAMED, OWN_AXES, Settings, Source, listed, read_axes
 from ._sweep.conduct import conduct
 from ._sweep.executors import Cluster, start_worker
@@ -42,6 +43,7 @@ __all__ = [
     "OWN_AXES",
     "PARTS",
     "PICTURE_SUFFIXES",
+    "PRECONDITIONERS",
     "VECTOR_SUFFIXES",
     "ArithmeticLike",
     "Blur",

@@ -8,6 +8,7 @@ import krylov
 from krylov._frontend import (
     OPTIONS,
     PARTS,
+    PRECONDITIONERS,
     ArithmeticLike,
     Option,
     read_matrix,
@@ -146,7 +147,7 @@ def solver_options(
     options = given(values, SOLVER)
     if "x0" in options:
         options["x0"] = read_vector(options["x0"])
-    if isinstance(M := options.get("M"), str) and M.lower() not in ("jacobi", "lu", "cholesky"):
+    if isinstance(M := options.get("M"), str) and M.lower() not in PRECONDITIONERS:
         options["M"] = read_matrix(M)
     if isinstance(options.get("bounds"), str):  # as a TOML file may have it
         options["bounds"] = parse_option("bounds", options["bounds"])

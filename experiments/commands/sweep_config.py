@@ -5,13 +5,13 @@ import tomllib
 from collections.abc import Collection
 from pathlib import Path
 
-from krylov._frontend import NAMED, Settings, listed
+from krylov._frontend import NAMED, PRECONDITIONERS, Settings, listed
 from lowprec._backend import suggestion
 
 from .sweep_options import FILES
 
 _PATHS = ("b", "x_true", "psf", "store", "html", "csv", "latex")
-_NOT_FILES = {"M": ("none", "jacobi", "lu", "cholesky"), "problems": NAMED}
+_NOT_FILES = {"M": ("none", *PRECONDITIONERS), "problems": NAMED}
 
 
 def read_config(name: str, keys: Collection[str]) -> tuple[Settings, str]:
