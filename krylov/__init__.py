@@ -1,6 +1,9 @@
 """Flexible and inner-product free Krylov methods, in any arithmetic that `lowprec` simulates."""
 
 from . import problems
+from ._diagnosis import Diagnosis, Remedy
+from ._halt import Breakdown
+from ._method import Method, Step
 from ._methods import METHODS
 from ._penalties.regularizers import TV, GroupSparsity, Lp, Regularizer
 from ._results.factorization import Factorization
@@ -15,14 +18,19 @@ from .problems import Problem
 __all__ = [
     "METHODS",
     "TV",
+    "Breakdown",
+    "Diagnosis",
     "Factorization",
     "GroupSparsity",
     "History",
     "Lp",
+    "Method",
     "Problem",
     "Regularizer",
+    "Remedy",
     "Result",
     "State",
+    "Step",
     "load_result",
     "plot",
     "problems",

@@ -25,11 +25,23 @@ class Underflow(Halt):
 
 
 class Unsuitable(Halt):
-    """The matrix lacks a property that the method needs. The reason ends with what to change."""
+    """The matrix lacks a property that the method needs. Its argument is a `Diagnosis`."""
 
 
 class Exhausted(Halt):
     """No further step can improve the iterate, perhaps because it is the solution."""
+
+
+class Breakdown(Exhausted):
+    """Raised by a method that cannot take another step, with the reason as its message.
+
+    `solve` catches it and checks the last iterate in double. The status is "converged" if that
+    solves the problem, and otherwise "breakdown", with a warning that gives the reason.
+    """
+
+
+class Returned(Exhausted):
+    """The method's generator has returned."""
 
 
 class Singular(Exhausted):

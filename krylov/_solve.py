@@ -10,7 +10,7 @@ from lowprec._backend import FormatLike, MatrixLike, Seed, ieee, is_native
 
 from ._given.data import Data
 from ._given.parts import ArithmeticLike, Parts
-from ._methods import get_method, iteration_of
+from ._methods import MethodLike, get_method
 from ._penalties.regularizers import Regularizer
 from ._request.combinations import settle
 from ._request.options import OPTIONS
@@ -26,7 +26,7 @@ from .problems._blur import Blur
 def solve(
     A: MatrixLike,
     b: ArrayLike,
-    method: str,
+    method: MethodLike,
     *,
     regularizer: str | Regularizer | None = "l1",
     lam: float | str | None = None,
@@ -40,6 +40,7 @@ def solve(
     normal_rtol: float = 0.0,
     stop: str | None = None,
     direction: str = "basis",
+    orthogonalization: str = "mgs",
     restart: int | str | None = None,
     M: PreconditionerLike | None = None,
     side: str = "right",
@@ -160,7 +161,7 @@ def solve(
 @ieee
 def solve_checked(
     data: Data,
-    method: str,
+    method: MethodLike,
     arithmetic: ArithmeticLike,
     observer: Observer | None = None,
     **given: object,
@@ -174,4 +175,4 @@ def solve_checked(
         data = data.starting_at(options.x0)
     if wants_scaling(options, data, parts):
         data, options = scaled(data, options, parts)
-    return run(iteration_of(chosen), parts, data, options, observer)
+    return run(parts, data, options, observer)

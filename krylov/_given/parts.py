@@ -64,6 +64,10 @@ class Parts:
         In which A is stored. Its products then run in the default arithmetic.
     operator : Operator or None
         The caller's own simulated operator, which does the products with A.
+    named : frozenset of str
+        The parts that the caller gave an arithmetic of their own.
+    arithmetics : dict
+        Of "default" and of each part.
     all : tuple of Arithmetic
         Each one once, the default first.
     """
@@ -72,6 +76,7 @@ class Parts:
         named = isinstance(arithmetic, Mapping)
         given = dict(arithmetic) if isinstance(arithmetic, Mapping) else {"default": arithmetic}
         check_part_names(given)
+        self.named = frozenset(given) - {"default"}
         self._made: dict[Format, Arithmetic] = {}
         self.default = self._resolve(given.get("default", "fp64"), "arithmetic")
         self.blocks = None
@@ -96,7 +101,8 @@ class Parts:
                 "A is an operator with an arithmetic of its own; give the matrix itself, and that"
                 " arithmetic as arithmetic={'A': ...}"
             )
-        self.all = tuple(dict.fromkeys([self.default, *chosen.values()]))
+        self.arithmetics = {"default": self.default, **chosen}
+        self.all = tuple(dict.fromkeys(self.arithmetics.values()))
 
     @property
     def iterating(self) -> list[Format]:

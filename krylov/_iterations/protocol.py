@@ -1,17 +1,18 @@
-"""What the loop gives an iteration, and what it asks of one."""
+"""What the run gives a method, what a method yields, and the monitors that stand beside it."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from lowprec import chop
+from lowprec import Events, chop
 from lowprec._backend import Doubles
 
 from .._given.data import Data
 from .._given.parts import Parts
 from .._halt import Halt
+from .._penalties.regularizers import Unweighted
 from .._request.options import Bounds, Options
 from .._results.factorization import Factorization
 from .._spaces.preconditioners import Preconditioner
@@ -20,13 +21,19 @@ from .weights import Reweighting
 
 
 class Setup:
-    """The problem, as every iteration receives it."""
+    """The problem, as a method's steps receive it.
 
-    def __init__(self, parts: Parts, data: Data, options: Options) -> None:
-        self.parts, self.data, self.options = parts, data, options
-        self._M = None
+    All work on long vectors goes through the arithmetics of `parts`, and a numerical failure
+    raises a `Halt`. A method may add to `monitors`.
+    """
+
+    def __init__(self, parts: Parts, data: Data, options: Options, events: Events) -> None:
+        self.parts, self.data, self.options, self.events = parts, data, options, events
+        self.monitors: list[Monitor] = []
+        self.warnings: list[str] = []
+        self.M = None
         if options.M is not None:
-            self._M = Preconditioner(options.M, data, parts.factor, options.scale)
+            self.M = Preconditioner(options.M, data, parts.factor, options.scale)
         self.system = self._system(parts)
         self.reweighting = Reweighting(self.system, options.regularizer, data.units)
 
@@ -46,6 +53,11 @@ class Setup:
             raise ValueError(f"bounds leave no value of {format} between them; widen them")
         return low, high
 
+    def warn(self, warning: str) -> None:
+        """Add a warning that holds whatever the status."""
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
     def clip(self, x: Doubles) -> Doubles:
         """Return the nearest point within the bounds, if there are any."""
         return np.clip(x, *self.bounds) if self.options.bounds else x
@@ -58,9 +70,10 @@ class Setup:
             return x, self.system.residual(x if x0 is not None or x.any() else None)
 
     def _system(self, parts: Parts) -> System:
-        options = self.options
-        left = options.side == "left" and options.method.name not in ("cg", "richardson")
-        return make_system(parts, self.data, options.method, options.regularizer, self._M, left)
+        options, method = self.options, self.options.method
+        regularizer = Unweighted() if method.own else options.regularizer  # which is its own affair
+        left = options.side == "left" and method.has_sides
+        return make_system(parts, self.data, method, regularizer, self.M, left)
 
 
 class Iterate:
@@ -73,6 +86,8 @@ class Iterate:
     lam : float
     fitted : float
         Degrees of freedom, the sum of the filter factors.
+    halt : Halt or None
+        Why no further step can be taken, if that is already known.
     """
 
     def __init__(
@@ -81,8 +96,10 @@ class Iterate:
         residual: float,
         lam: float = 0.0,
         fitted: float = 0.0,
+        halt: Halt | None = None,
     ) -> None:
         self._x, self.residual, self.lam, self.fitted = x, residual, lam, fitted
+        self.halt = halt
 
     @property
     def formed(self) -> bool:
@@ -106,7 +123,7 @@ class Retreat(NamedTuple):
 
 
 class Report(NamedTuple):
-    """What an iteration adds to the result.
+    """What a monitor adds to the result.
 
     Attributes
     ----------
@@ -115,7 +132,7 @@ class Report(NamedTuple):
         That hold whatever the status.
     symptoms : callable
         Returns the warnings that matter only if the problem was not solved.
-    implied : callable
+    implied : callable, optional
         Returns the relative residual that the method's own recurrences imply, if they do.
     norm_symptoms : callable
         Returns warnings that matter even with a small residual, since they spoil the error.
@@ -124,23 +141,35 @@ class Report(NamedTuple):
     factorization: Factorization | None = None
     warnings: Sequence[str] = ()
     symptoms: Callable[[], list[str]] = list
-    implied: Callable[[], float | None] = lambda: None
+    implied: Callable[[], float | None] | None = None
     norm_symptoms: Callable[[], list[str]] = list
 
 
-class Iteration(Protocol):
-    """A method's state. A subclass needs only `__init__` and `advance`.
+class Monitor:
+    """Watches a run in double precision, and takes no step of it. Every hook is optional."""
 
-    All work on long vectors goes through the arithmetics of ``setup.parts``, and a numerical
-    failure raises a `Halt`.
+    def watch(self, step: int, iterate: Iterate) -> None:
+        """See a step that another will follow. Raising `Settled` ends the run."""
 
-    Attributes
-    ----------
-    first : Iterate
-        The starting point.
-    halt : Halt or None
-        Why no further step can be taken, if that is already known.
-    """
+    def measure(self, iterate: Iterate) -> dict[str, float | bool]:
+        """Return the newest step's entries of `History`, under ``diagnostics=True``."""
+        return {}
+
+    def least_residual(self, iterate: Iterate) -> float | None:
+        """Return the least relative residual in the newest step's subspace, if that is known."""
+        return None
+
+    def retreat(self, last: Iterate, residual: float) -> Retreat | None:
+        """Review a run that ended by itself, with this true relative residual."""
+        return None
+
+    def report(self, steps: int, iterate: Iterate) -> Report:
+        """End the run, whose answer is the `iterate` of step `steps`."""
+        return Report()
+
+
+class Iteration(Monitor):
+    """A method as a class with `advance`."""
 
     first: Iterate
     halt: Halt | None = None
@@ -149,24 +178,27 @@ class Iteration(Protocol):
 
     def advance(self) -> Iterate:
         """Take one step."""
-
-    @staticmethod
-    def bytes_per_step(setup: Setup) -> int:
-        """Return by how much a step adds to what is held, until a restart."""
-        return 0
-
-    def least_residual(self, iterate: Iterate) -> float:
-        """Return the least relative residual in the newest step's subspace."""
-        return iterate.residual
+        raise NotImplementedError
 
     def certify(self, iterate: Iterate) -> tuple[float, bool]:
         """Return the basis's condition number, and whether the objective provably fell."""
         return float("nan"), False
 
-    def retreat(self, last: Iterate, residual: float) -> Retreat | None:
-        """Review a run that ended by itself, with this true relative residual."""
-        return None
+    def measure(self, iterate: Iterate) -> dict[str, float | bool]:
+        """Return the certificates."""
+        return dict(zip(("basis_condition", "certified"), self.certify(iterate), strict=True))
 
-    def report(self, steps: int, iterate: Iterate) -> Report:
-        """End the run, whose answer is the `iterate` of step `steps`."""
-        return Report(implied=lambda: iterate.residual if steps else None)
+
+def stepping(kind: type[Iteration]) -> Callable[[Setup], Iterator[Iterate]]:
+    """Return the steps of a class as a generator function."""
+
+    def steps(setup: Setup) -> Iterator[Iterate]:
+        iteration = kind(setup)
+        setup.monitors.append(iteration)
+        iterate = iteration.first
+        while True:
+            iterate.halt = iteration.halt
+            yield iterate
+            iterate = iteration.advance()
+
+    return steps

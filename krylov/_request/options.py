@@ -24,9 +24,9 @@ from lowprec._backend import (
     storage_format,
 )
 
+from .._given.algorithm import Algorithm
 from .._given.data import Data, checked_vector
-from .._given.traits import Method
-from .._penalties.regularizers import Regularizer, get_regularizer
+from .._penalties.regularizers import TV, Regularizer, Unweighted, get_regularizer
 from .._small.rules import RULES
 from .._spaces.directions import DIRECTIONS
 from .._spaces.preconditioners import PreconditionerLike, checked_preconditioner
@@ -39,13 +39,17 @@ Check = Callable[[Any, str], object]
 class Option(NamedTuple):
     """What is known of an option apart from its value."""
 
+    name: str
     default: object
     check: Check  # takes a value and the option's name, and returns what the value means
     help: str
     metavar: str | None  # None for a switch
     parse: Callable[[str], object] | None  # reads it from text; None if it cannot be written so
-    applies: Callable[[Method], object]
-    instead: str  # the methods that have it
+    instead: str  # the methods that have it, unless all do
+
+    def applies(self, method: Algorithm) -> bool:
+        """Tell whether a method has this option."""
+        return not self.instead or self.name in method.takes
 
 
 def _option(
@@ -54,12 +58,12 @@ def _option(
     help: str = "",
     metavar: str | None = None,
     parse: Callable[[str], object] | None = None,
-    only: tuple[Callable[[Method], object], str] = (lambda _: True, ""),
+    only: str = "",
 ) -> Any:
     def checked(value: object, name: str) -> object:
         return None if value is None and default is None else check(value, name)
 
-    option = Option(default, checked, help, metavar, parse, *only)
+    option = Option("", default, checked, help, metavar, parse, only)
     return field(default=default, metadata={"option": option})
 
 
@@ -130,35 +134,31 @@ def _interval(text: str) -> tuple[float | None, ...]:
     return tuple(None if side.strip().lower() in ("", "none") else float(side) for side in sides)
 
 
-def _having(option: str, methods: str) -> tuple[Callable[[Method], bool], str]:
-    return lambda method: option in method.also, methods
-
-
 _SIZE, _COUNT = partial(number, low=0), partial(integer, low=1)
 _count_or_name = partial(_number_or_name, kind=int)
-_FLEXIBLE = lambda m: m.flexible, "a flexible method, such as fcmrh or flsqr"
-_PRECONDITIONED = _having("M", "a Krylov or a classical method")
+_FLEXIBLE = "a flexible method, such as fcmrh or flsqr"
+_PRECONDITIONED = "a Krylov or a classical method"
 
 
 @dataclass
 class Options:
     """The options of `solve`, each as what it means."""
 
-    method: Method
+    method: Algorithm
     maxiter: int = _option(100, _COUNT, "steps at most (default 100)", "N", int)
     rtol: float = _option(0.0, _SIZE, "stop at this true relative residual", "TOL", float)
     normal_rtol: float = _option(0.0, _SIZE, "stop when |A' r| <= TOL |A| |r|", "TOL", float)
     stop: str | None = _option(
         None, _named("discrepancy", "gcv"), "stop by discrepancy or gcv", "RULE", str
     )
-    regularizer: Regularizer = _option("l1", _unchecked, "l1, tv or none", "NAME", str)
+    regularizer: Regularizer = _option("l1", _unchecked, "l1, tv or none", "NAME", str, "mm")
     lam: float | str | None = _option(
         None,
         _named(*RULES, otherwise=_SIZE),
         f"a number, or {', '.join(RULES)} (default auto)",
         "LAM",
         _number_or_name,
-        (lambda m: m.penalty, "a method with a penalty, such as one that starts with h- or irw-"),
+        "a method with a penalty, such as one that starts with h- or irw-",
     )
     gcv_weight: float | str | None = _option(
         None,
@@ -166,7 +166,7 @@ class Options:
         "of wgcv: a number, adaptive or dimension",
         "W",
         _number_or_name,
-        (lambda m: m.chooses_lam, "an h- or irw- method"),
+        "an h- or irw- method",
     )
     noise_level: float | None = _option(
         None, _SIZE, "norm of the noise relative to that of b", "LEVEL", float
@@ -178,7 +178,7 @@ class Options:
         "keep x within LOW:HIGH; 0: is non-negativity",
         "LOW:HIGH",
         _interval,
-        _having("bounds", "mm, fista, sparsa or landweber"),
+        "mm, fista, sparsa or landweber",
     )
     direction: str = _option(
         "basis",
@@ -188,18 +188,26 @@ class Options:
         str,
         _FLEXIBLE,
     )
+    orthogonalization: str = _option(
+        "mgs",
+        _named("mgs", "cgs", "cgs2", "mgs2"),
+        "the Gram-Schmidt scheme: mgs (default), cgs, cgs2 or mgs2",
+        "SCHEME",
+        str,
+        "a method of the GMRES or LSQR family",
+    )
     restart: int | None = _option(
         None,
         _count_or_adaptive,
         "steps per cycle, or adaptive; for mm, the most directions kept (default 8)",
         "N",
         _count_or_name,
-        _having("restart", "a Krylov method or mm"),
+        "a Krylov method or mm",
     )
     M: PreconditionerLike | None = _option(
         None,
         checked_preconditioner,
-        "approximates the inverse of A: jacobi, lu, cholesky or a file",
+        "approximates the inverse of A: jacobi, ilu, ic, lu, cholesky or a file",
         "M",
         str,
         _PRECONDITIONED,
@@ -214,7 +222,7 @@ class Options:
         "really store the bases in this format",
         "F",
         str,
-        (lambda m: m.projects or m.kind == "mm", "a Krylov method that keeps a basis"),
+        "a Krylov method that keeps a basis",
     )
     projected: str = _option(
         "double",
@@ -222,10 +230,7 @@ class Options:
         "solve the small problem in double (default) or working",
         "WHERE",
         str,
-        (
-            lambda m: m.projects and not (m.penalty or m.sketched),
-            "a Krylov method with no penalty and no sketch",
-        ),
+        "a Krylov method with no penalty and no sketch",
     )
     sketch: str = _option(
         "leverage",
@@ -233,7 +238,7 @@ class Options:
         f"{', '.join(SKETCHES)} (default leverage)",
         "KIND",
         str,
-        (lambda m: m.sketched and m.projects, "a sketched CMRH or LSLU, which starts with ss-"),
+        "a sketched CMRH or LSLU, which starts with ss-",
     )
     sketch_size: int | None = _option(
         None,
@@ -241,7 +246,7 @@ class Options:
         "rows of the sketch, or adaptive (default 10 per step)",
         "N",
         _count_or_name,
-        (lambda m: m.sketched, "a sketched method, which starts with ss- or sp-"),
+        "a sketched method, which starts with ss- or sp-",
     )
     seed: Seed = _option(0, _unchecked)
     preconditioner: Callable[[int, Doubles, Doubles], ArrayLike] | None = _option(
@@ -258,6 +263,16 @@ class Options:
     progress: bool = _option(False, boolean)
     adaptive: str | None = None  # the option that was "adaptive", which now holds a number
 
+    @property
+    def transforms(self) -> bool:
+        """Whether the regularizer has an L."""
+        return isinstance(self.regularizer, TV) or self.regularizer.L is not None
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the regularizer gives weights."""
+        return not isinstance(self.regularizer, Unweighted)
+
     def random(self) -> np.random.Generator:
         """Return the sketches' generator, which is made only if one asks for it."""
         if not hasattr(self, "_random"):
@@ -271,13 +286,15 @@ class Options:
 
 
 OPTIONS: dict[str, Option] = {
-    entry.name: entry.metadata["option"] for entry in fields(Options) if entry.metadata
+    entry.name: entry.metadata["option"]._replace(name=entry.name)
+    for entry in fields(Options)
+    if entry.metadata
 }
 
 
-def applies(option: str, method: Method) -> bool:
+def applies(option: str, method: Algorithm) -> bool:
     """Tell whether a method has an option."""
-    return option not in OPTIONS or bool(OPTIONS[option].applies(method))
+    return option not in OPTIONS or OPTIONS[option].applies(method)
 
 
 def check_values(given: Mapping[str, object], data: Data) -> dict[str, Any]:

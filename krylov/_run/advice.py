@@ -134,7 +134,7 @@ class Advice:
         elif stalled:
             yield self._of_stall()
         elif not solved and true > 2 * iterate.residual:
-            implied = report.implied()
+            implied = report.implied and report.implied()
             if implied is not None and true > 2 * implied:
                 yield (
                     f"The method's own residual, {implied:.3g}, has left the true one, {true:.3g},"
@@ -186,7 +186,9 @@ class Advice:
                 f"{reached}, above rtol; if no x fits b, as with noise or a penalty, use"
                 " normal_rtol, and otherwise a more precise format."
             )
-        refine = "use restart=" if "restart" in options.method.also else "use 'gmres' with restart="
+        refine = (
+            "use restart=" if "restart" in options.method.takes else "use 'gmres' with restart="
+        )
         if options.method.kind == "mm" or options.restart:
             refine = "use arithmetic={'x': 'fp64', 'residual': 'fp64', ...}"
         elif self._setup.parts.eps > 1e-15:

@@ -8,7 +8,7 @@ from lowprec._backend import double_norm, watch
 from .._given.data import Data
 from .._given.parts import Parts
 from .._halt import Exhausted, Halt
-from .._iterations.protocol import Iteration, Report, Setup
+from .._iterations.protocol import Iterate, Report, Setup
 from .._request.options import Options
 from .._results.result import Result
 from .advice import Advice
@@ -18,9 +18,7 @@ from .stopping import Ending
 from .verdict import judge
 
 
-def run(
-    kind: type[Iteration], parts: Parts, data: Data, options: Options, observer: Observer | None
-) -> Result:
+def run(parts: Parts, data: Data, options: Options, observer: Observer | None) -> Result:
     """Iterate, and report. A MemoryError on the way carries the steps so far as its ``result``."""
     counts_before = parts.counts()
     with (
@@ -30,8 +28,8 @@ def run(
         parts.basis,
     ):
         with parts.default.label("set-up", 0):
-            setup = Setup(parts, data, options)
-        loop = Loop(setup, kind, observer)
+            setup = Setup(parts, data, options, events)
+        loop = Loop(setup, observer)
         outcome = loop.run()
         record, stopping = loop.record, loop.stopping
         iterate, failure = record.last_finite()
@@ -45,8 +43,10 @@ def run(
             ending = outcome
         else:
             ending = judge(halt, iterate, residual, setup, stopping, events)
-            if loop.iteration and _may_retreat(ending, halt, options):
-                retreat = loop.iteration.retreat(iterate, true)
+            if _may_retreat(ending, halt, options):
+                retreat = next(
+                    filter(None, (m.retreat(iterate, true) for m in setup.monitors)), None
+                )
         taken = len(record.rows)
         if retreat:
             reason = f"the steps that followed, up to {taken}, made x worse"
@@ -56,7 +56,7 @@ def run(
             record.go_back(step)
             true = data.relative_residual(iterate.x)
         steps, best = len(record.rows), record.best(iterate)
-        report = loop.iteration.report(steps, iterate) if loop.iteration else Report()
+        report = _report(setup, steps, iterate)
         advice = Advice(setup, ending, halt, events, true)
         warnings = advice.warnings(taken, iterate, report, stopping)
     result = Result(
@@ -81,6 +81,21 @@ def run(
         error.result = result  # type: ignore[attr-defined]
         raise error
     return result
+
+
+def _report(setup: Setup, steps: int, iterate: Iterate) -> Report:
+    """Merge the monitors' reports. Of symptoms, the first monitor that has any is heard."""
+    reports = [monitor.report(steps, iterate) for monitor in setup.monitors]
+    return Report(
+        next((report.factorization for report in reports if report.factorization), None),
+        [*setup.warnings, *(warning for report in reports for warning in report.warnings)],
+        lambda: next(filter(None, (report.symptoms() for report in reports)), []),
+        next(
+            (report.implied for report in reports if report.implied),
+            lambda: iterate.residual if steps else None,
+        ),
+        lambda: next(filter(None, (report.norm_symptoms() for report in reports)), []),
+    )
 
 
 def _may_retreat(ending: Ending, halt: Halt | None, options: Options) -> bool:

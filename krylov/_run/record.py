@@ -1,6 +1,7 @@
 """What is kept of each step, in the caller's units."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,7 +10,7 @@ from lowprec._backend import Doubles, double_norm
 
 from .._halt import Halt
 from .._iterations.objective import Objective
-from .._iterations.protocol import Iterate, Iteration, Setup
+from .._iterations.protocol import Iterate, Setup
 from .._results.result import History, State
 
 
@@ -44,12 +45,11 @@ class Record:
         self._best: Best | None = None
         self._best_by: WeakKeyDictionary[Iterate, Best] = WeakKeyDictionary()  # up to each step
 
-    def begin(self, iteration: Iteration) -> None:
+    def begin(self, first: Iterate) -> None:
         """Take the starting point."""
-        self._iteration = iteration
-        self._iterates.append((0, iteration.first))
+        self._iterates.append((0, first))
         if self._setup.options.diagnostics:
-            self._objective = Objective(self._setup, iteration.first.x)
+            self._objective = Objective(self._setup, first.x)
 
     def add(self, iterate: Iterate) -> None:
         """Take a step."""
@@ -110,10 +110,11 @@ class Record:
     def _measured(self, row: Row, iterate: Iterate) -> Row:
         residual, of_b = self._data.residual(iterate.x), self._units.of_b
         penalty = iterate.lam * self._objective.penalty(iterate.x) if iterate.lam else 0.0
-        condition, certified = self._iteration.certify(iterate)
+        measured: dict[str, Any] = {"basis_condition": math.nan, "certified": False}
+        for monitor in self._setup.monitors:
+            measured |= monitor.measure(iterate)
         return row._replace(
             true_residual=double_norm(residual) / self._data.b_norm,
             objective=(self._objective.misfit(residual) + penalty) / of_b / of_b,
-            basis_condition=condition,
-            certified=certified,
+            **measured,
         )

@@ -9,7 +9,7 @@ import numpy as np
 from lowprec._backend import double_norm
 
 from .._iterations.objective import Objective
-from .._iterations.protocol import Iterate, Iteration, Setup
+from .._iterations.protocol import Iterate, Setup
 from .._small.rules import SAFETY
 from .._spaces.spectrum import rough_norm
 
@@ -43,9 +43,9 @@ class _Watch:
 class Stopping:
     """The tolerances and the stopping rules of one run."""
 
-    def __init__(self, setup: Setup, iteration: Iteration) -> None:
+    def __init__(self, setup: Setup, first: Iterate) -> None:
         self._setup, self._options, self._data = setup, setup.options, setup.data
-        self._iteration, self._gcv = iteration, list[float]()
+        self._first, self._gcv = first, list[float]()
         # A quasi-residual's minimiser lowers the true residual only now and then.
         quasi = setup.options.method.quasi
         patience = _PATIENCE * (1 + quasi) + 2 * (setup.options.restart or 0)
@@ -59,7 +59,7 @@ class Stopping:
     @functools.cached_property
     def objective(self) -> Objective:
         """The function whose gradient `normal_rtol` bounds."""
-        return Objective(self._setup, self._iteration.first.x)
+        return Objective(self._setup, self._first.x)
 
     @functools.cached_property
     def _norm(self) -> float:
@@ -97,7 +97,8 @@ class Stopping:
         assert self._options.noise_level is not None
         # The slack admits a root of the discrepancy equation found in floating point.
         level, quasi = SAFETY * self._options.noise_level * (1 + 1e-9), self._options.method.quasi
-        estimate = self._iteration.least_residual(iterate) if quasi else iterate.residual
+        least = (monitor.least_residual(iterate) for monitor in self._setup.monitors if quasi)
+        estimate = next((value for value in least if value is not None), iterate.residual)
         if not (self.noise.best or estimate <= level):
             return None
         true, reason = self._data.relative_residual(iterate.x), "the true residual stopped falling"

@@ -6,7 +6,7 @@ from lowprec import Events
 from lowprec._backend import Doubles, double_norm
 
 from .._given.data import has_transpose
-from .._halt import Exhausted, Halt, NotFinite, Settled, Stuck, Underflow, Vanished
+from .._halt import Exhausted, Halt, NotFinite, Returned, Settled, Stuck, Underflow, Vanished
 from .._iterations.protocol import Iterate, Setup
 from .stopping import Ending, Stopping
 
@@ -44,7 +44,7 @@ def judge(
         if stopping.fits_the_noise(true):
             return Ending("stopped", "the residual reached the noise level")
         unmet = True
-    fits = true <= working_accuracy(setup) and not (options.method.proximal and true)
+    fits = true <= working_accuracy(setup) and not (options.method.penalty == "l1" and true)
     gradient = 0.0 if fits else _relative_gradient(iterate, residual, setup, stopping)
     # A penalty needs an orthogonal basis to mean what it says, and that is lost bit by bit.
     hybrid = options.method.penalty == "h" and iterate.lam
@@ -54,6 +54,8 @@ def judge(
             return Ending("stalled", f"{halt}, and x is as good as this arithmetic allows")
         return Ending("converged", f"{halt}, and x solves the problem")
     watched = stopping.tolerance.best or stopping.noise.best
+    if isinstance(halt, Returned) and not watched:
+        return Ending("stopped", str(halt))
     if watched or isinstance(halt, Stuck):
         return Ending("stalled", str(halt), watched)
     return _failure(halt, events)
@@ -64,9 +66,9 @@ def _relative_gradient(
 ) -> float:
     """Return the objective's gradient over that at zero, which tells a lucky breakdown."""
     data, method = setup.data, setup.options.method
-    if not (method.two_sided or (iterate.lam and has_transpose(data.A))):
+    if not (method.two_sided or ((iterate.lam or method.own) and has_transpose(data.A))):
         return math.inf
-    transposed = setup.in_double.backward if method.proximal else data.in_double.rmatvec
+    transposed = setup.in_double.backward if method.penalty == "l1" else data.in_double.rmatvec
     scale = double_norm(transposed(data.b / data.b_norm))
     lam = setup.options.lam if isinstance(setup.options.lam, float) else iterate.lam
     gradient = double_norm(stopping.objective.gradient(iterate.x, residual, lam))

@@ -1,0 +1,88 @@
+"""A warning as data: its cause, its figures and its remedies."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+
+class Remedy:
+    """One thing to change in a call of `solve`.
+
+    Attributes
+    ----------
+    changes : dict
+        Keywords of `solve`, settings of `lowprec.Arithmetic`, and under "parts" the format of
+        each part to change. It is empty if the remedy cannot be typed.
+    note : str
+        When it helps; or the whole remedy, if there are no `changes`.
+    code : str
+        The keywords to type into the call, in place of any of the same names.
+    """
+
+    def __init__(self, note: str = "", /, **changes: Any) -> None:
+        self.note, self.changes = note, changes
+        self.code = ", ".join(f"{name}={value!r}" for name, value in changes.items())
+
+    def __str__(self) -> str:
+        return f"{self.code} {self.note}".strip()
+
+    def __repr__(self) -> str:
+        return f"<Remedy: {self}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Remedy) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+MORE_PRECISION = Remedy("a more precise format")  # the run names one, or drops this in double
+
+
+class Diagnosis(str):
+    """A reason to doubt a result. It is a string, the sentence made from its attributes.
+
+    Attributes
+    ----------
+    cause : str
+        A short name that a program can test, such as "overflow".
+    finding : str
+        What happened, in words.
+    figures : dict
+        The numbers and names in the finding.
+    remedies : tuple of Remedy
+        Alternatives, the likeliest first.
+    """
+
+    cause: str
+    finding: str
+    figures: dict[str, Any]
+    remedies: tuple[Remedy, ...]
+
+    def __new__(cls, cause: str, finding: str, /, *remedies: Remedy, **figures: Any) -> "Diagnosis":
+        """Make one whose `finding` is a format string for the `figures`, if there are any."""
+        return diagnosis(
+            cause, finding.format(**figures) if figures else finding, remedies, figures
+        )
+
+    def __reduce__(self) -> tuple[Callable[..., "Diagnosis"], tuple[object, ...]]:
+        return diagnosis, (self.cause, self.finding, self.remedies, self.figures)
+
+    def worded(self, spell: Callable[[Mapping[str, Any]], str]) -> str:
+        """Return the sentence with each remedy's changes as `spell` writes them, say as flags."""
+        typed = [f"{spell(r.changes) if r.changes else ''} {r.note}".strip() for r in self.remedies]
+        return _sentence(self.finding, typed)
+
+
+def diagnosis(
+    cause: str, finding: str, remedies: Iterable[Remedy], figures: Mapping[str, Any]
+) -> Diagnosis:
+    """Return a warning whose finding is already written out."""
+    remedies = tuple(remedies)
+    made = str.__new__(Diagnosis, _sentence(finding, map(str, remedies)))
+    made.cause, made.finding, made.remedies, made.figures = cause, finding, remedies, dict(figures)
+    return made
+
+
+def _sentence(finding: str, remedies: Iterable[str]) -> str:
+    advice = ", or ".join(remedies)
+    return f"{finding}; use {advice}." if advice else f"{finding}."
