@@ -39,6 +39,7 @@ def solve(
     rtol: float = 0.0,
     normal_rtol: float = 0.0,
     stop: str | None = None,
+    safeguard: bool = True,
     direction: str = "basis",
     orthogonalization: str = "mgs",
     restart: int | str | None = None,
@@ -97,14 +98,19 @@ def solve(
         there is one. It is checked in double, at the cost of two products a step.
     stop : {"discrepancy", "gcv"}, optional
         Stop when the true residual reaches the noise level, or the GCV function stops falling.
+    safeguard : bool
+        End a short recurrence, such as "cg", once rounding errors alone drive its steps. False
+        runs the textbook recurrence, which may then leave the solution.
+    orthogonalization : {"mgs", "cgs", "cgs2", "mgs2"}
+        Modified or classical Gram-Schmidt, once or twice, for methods with an orthogonal basis.
     direction : {"basis", "residual", "orthogonal"}
         What a flexible method weights: the newest basis vector, as in the paper; the residual;
         or, with a sketch, the newest vector less its part along the others.
     restart : int or "adaptive", optional
         Steps per cycle. For "mm", the most directions kept; 8 by default. "adaptive" restarts an
         "irw-" or "ss-irw-" FCMRH or FLSLU after a step that fails to descend on a sample of rows.
-    M : matrix, operator, callable or {"jacobi", "lu", "cholesky"}, optional
-        Approximates the inverse of A, as in SciPy. The factorizations are dense.
+    M : matrix, operator, callable or {"jacobi", "ilu", "ic", "lu", "cholesky"}, optional
+        Approximates the inverse of A, as in SciPy. "ilu" and "ic" are sparse, with no fill.
     side : {"right", "left"}
         Of `M`. It makes no difference to "cg" and "richardson".
     arithmetic : format, lowprec.Arithmetic or dict
@@ -169,6 +175,7 @@ def solve_checked(
     """Solve with data that are already checked. `observer` sees each step, and cannot stop it."""
     chosen, parts = get_method(method), Parts(arithmetic, data.operator)
     options = settle(chosen, given, data, parts)
+    parts.include(options.M, options.regularizer.L)
     if isinstance(data.A, Blur) and not is_native(parts.A.ar) and (note := data.A.cost_note()):
         warnings.warn(note, stacklevel=5)
     if options.x0 is not None:

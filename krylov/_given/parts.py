@@ -114,6 +114,11 @@ class Parts:
         """The spacing at 1 of the format that holds x."""
         return self.x.ar.format.eps
 
+    def include(self, *matrices: object) -> None:
+        """Follow the arithmetics of those that are simulated operators too."""
+        theirs = [arithmetic_of(matrix) for matrix in matrices if isinstance(matrix, Operator)]
+        self.all = tuple(dict.fromkeys([*self.all, *theirs]))
+
     def counts(self) -> Counter[str]:
         """Return the operations of all parts so far."""
         return sum((ar.counts for ar in self.all), Counter())

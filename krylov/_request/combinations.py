@@ -62,7 +62,7 @@ def settle_sketch(options: Options, data: Data, good: int) -> None:
 
 
 def _is(value: object, default: object) -> bool:
-    return isinstance(value, str) and value == default
+    return isinstance(value, str | bool) and value == default
 
 
 def _adaptive(method: Algorithm, values: Mapping[str, Any]) -> str | None:

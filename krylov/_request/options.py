@@ -215,6 +215,14 @@ class Options:
     side: str = _option(
         "right", _named("right", "left"), "of M: right (default) or left", "S", str, _PRECONDITIONED
     )
+    safeguard: bool = _option(
+        True,
+        boolean,
+        "end a short recurrence once rounding errors alone drive it (default true)",
+        "true|false",
+        switch,
+        "a short recurrence, such as cg or cgls",
+    )
     scale: bool = _option(False, boolean, "scale A and b to suit the format", None, switch)
     basis_format: Format | BlockFormat | None = _option(
         None,
