@@ -221,6 +221,9 @@ class Arithmetic:
         if ranks == (1, 1):
             return self.dot(A, B)
         self.counts["matmul"] += 1
+        outer = A.shape[:-1] + B.shape[1:]
+        if isinstance(A, np.ndarray) and isinstance(B, np.ndarray) and len(B) > max(outer):
+            self._machine.reductions[len(B)] += 1  # a batch of dot products, such as V.T @ w
         if ranks[0] == 1 or (isinstance(A, np.ndarray) and not isinstance(B, np.ndarray)):
             return self._as_given(B)._apply("matmul", A.T, transposed=True).T
         dense = B.toarray() if sp.issparse(B) else B

@@ -84,20 +84,35 @@ def _evaluate(function: np.ufunc, ar: Operations, *operands: ArrayLike) -> Array
     return ar._machine.working.round(name, flat(result)).reshape(result.shape)
 
 
-def _along(reduce: Implementation, x: Doubles, axis: Axis, keepdims: bool = False) -> ArrayLike:
+def _searching(function: Implementation) -> Implementation:
+    """Wrap a function that looks through a whole array, which counts as a reduction."""
+    exact = _exact(function)
+
+    def implementation(ar: Operations, a: ArrayLike, *args: object, **kwargs: object) -> object:
+        result = exact(ar, a, *args, **kwargs)
+        ar._machine.reductions[np.size(a) // max(np.size(result), 1)] += 1
+        return result
+
+    return implementation
+
+
+def _along(
+    ar: Operations, reduce: Implementation, x: Doubles, axis: Axis, keepdims: bool = False
+) -> ArrayLike:
     if axis is None:
         return np.reshape(reduce(x.ravel()), (1,) * x.ndim) if keepdims else reduce(x.ravel())
-    result = np.apply_along_axis(reduce, axis, x)
+    with ar._machine.one_reduction(np.size(x, axis)):
+        result = np.apply_along_axis(reduce, axis, x)
     return np.expand_dims(result, axis) if keepdims else result
 
 
 def _sum(ar: Operations, a: Doubles, axis: Axis = None, *, keepdims: bool = False) -> ArrayLike:
-    return _along(ar.sum, a, axis, keepdims)
+    return _along(ar, ar.sum, a, axis, keepdims)
 
 
 def _product(ar: Operations, a: Doubles, axis: Axis = None, *, keepdims: bool = False) -> ArrayLike:
     multiply: Implementation = ar.multiply
-    return _along(lambda x: functools.reduce(multiply, x, np.float64(1)), a, axis, keepdims)
+    return _along(ar, lambda x: functools.reduce(multiply, x, np.float64(1)), a, axis, keepdims)
 
 
 def _mean(ar: Operations, a: Doubles, axis: Axis = None, *, keepdims: bool = False) -> ArrayLike:
@@ -116,9 +131,10 @@ def _norm(
     if isinstance(axis, tuple):
         raise unsupported("numpy.linalg.norm over several axes")
     if ord is None or ord == (2 if of_vectors else "fro"):
-        return _along(ar.norm, x, axis, keepdims)
+        return _along(ar, ar.norm, x, axis, keepdims)
     if of_vectors and ord in (1, np.inf):
-        return _along(ar.sum if ord == 1 else np.max, np.abs(x), axis, keepdims)
+        reduce = _sum if ord == 1 else FUNCTIONS[np.max]
+        return reduce(ar, np.abs(x), axis, keepdims=keepdims)
     if x.ndim == 2 and ord in (1, np.inf):
         return np.max(_sum(ar, np.abs(x), 0 if ord == 1 else 1, keepdims=True), keepdims=keepdims)
     raise unsupported(f"numpy.linalg.norm with ord={ord!r}")
@@ -176,13 +192,14 @@ _POWERS: dict[float, Implementation] = {
 _EXACT = """
     shape ndim size copy transpose matrix_transpose swapaxes moveaxis reshape ravel squeeze
     expand_dims atleast_1d atleast_2d broadcast_to flip fliplr flipud roll tile repeat take delete
-    split array_split diag diagflat diagonal triu tril sort argsort max min amax amin argmax argmin
-    any all nonzero flatnonzero argwhere count_nonzero searchsorted diag_indices_from
+    split array_split diag diagflat diagonal triu tril sort argsort
+    nonzero flatnonzero argwhere searchsorted diag_indices_from
     triu_indices_from tril_indices_from zeros_like absolute fabs positive conjugate real imag
     isfinite isinf isnan signbit iscomplexobj isrealobj shares_memory may_share_memory result_type
     equal not_equal less less_equal greater greater_equal logical_and logical_or logical_not
     array_equal allclose isclose
 """
+_SEARCHING = "max min amax amin argmax argmin any all count_nonzero"
 _SELECTING = """
     negative sign copysign maximum minimum fmax fmin clip where floor ceil trunc rint nan_to_num
     ones_like full_like append insert concatenate stack hstack vstack column_stack block
@@ -195,6 +212,7 @@ _EVALUATED = """
 
 FUNCTIONS: dict[object, Implementation] = {
     **{getattr(np, name): _exact(getattr(np, name)) for name in _EXACT.split()},
+    **{getattr(np, name): _searching(getattr(np, name)) for name in _SEARCHING.split()},
     **{getattr(np, name): _selecting(getattr(np, name)) for name in _SELECTING.split()},
     **{getattr(np, f): functools.partial(_evaluate, getattr(np, f)) for f in _EVALUATED.split()},
     np.empty_like: _exact(np.zeros_like),
@@ -218,7 +236,7 @@ FUNCTIONS: dict[object, Implementation] = {
     np.sum: _sum,
     np.prod: _product,
     np.mean: _mean,
-    np.cumsum: lambda ar, a, axis=None: _along(ar.cumsum, a, axis),
+    np.cumsum: lambda ar, a, axis=None: _along(ar, ar.cumsum, a, axis),
     np.trace: lambda ar, a, offset=0: _sum(ar, np.diagonal(a, offset), -1),
     np.diff: _diff,
     np.linalg.norm: _norm,

@@ -40,6 +40,7 @@ class Operator:
         self._layouts: dict[bool, DenseLayout | SparseLayout] = {}
         self._matrix: Matrix | None = None
         self.rounded_once = self._simulated = False
+        self._products = [0]  # vectors multiplied, in a list that the transpose shares
         shape = self._take_operator(A) if is_operator(A) else self._take_matrix(A)
         self.shape = (shape[1], shape[0]) if self._transposed else shape
 
@@ -104,6 +105,10 @@ class Operator:
         vars(other).update(copy.deepcopy(vars(self), memo))
         return other
 
+    def _residual(self, b: Doubles, x: Doubles) -> Doubles:
+        """Return ``b - A x``."""
+        return self._ar.subtract(b, self.matvec(x))
+
     def _like(self, x: Array, result: Doubles) -> Numbers:
         ar = x._arithmetic
         return Array(ar, result if ar is self._ar else ar.round(result))
@@ -112,6 +117,7 @@ class Operator:
         """Multiply a vector, or each column of a matrix."""
         if X.ndim == 1:
             return self._product(operation, flat(X), transposed)
+        self._products[0] += X.shape[1]
         if self._matrix is not None:
             return self._layout(self._matrix, transposed).products(operation, X)
         out = np.empty((self.shape[transposed], X.shape[1]))
@@ -120,6 +126,7 @@ class Operator:
         return out
 
     def _product(self, operation: str, x: Doubles, transposed: bool) -> Doubles:
+        self._products[0] += 1
         if self._matrix is None:
             return self._foreign_product(operation, x, transposed)
         return self._layout(self._matrix, transposed).product(operation, x)

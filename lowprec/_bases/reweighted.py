@@ -90,6 +90,9 @@ def weighted_factor(
         counts["pivot"] = count
     else:
         counts |= {"dot": pairs, "norm": count + found.repeats, "add": found.repeats}
+    per_norm = 2 if ar._scaled_norm and not machine.native else 1
+    searches = counts.get("pivot", 0) + counts.get("dot", 0)
+    machine.reductions[vectors.size] += searches + counts.get("norm", 0) * per_norm
     for operation, calls in counts.items():
         if calls:
             machine.tracker.counts[operation] += calls

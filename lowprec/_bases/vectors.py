@@ -13,7 +13,7 @@ import numpy as np
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, Indices, Stored, flat
 from .._formats.binary import FP32, FP64, Format, fits
-from .._kernels import chains, columns, lane_products
+from .._kernels import chains, columns
 from .._kernels.elementwise import round_all
 from .._kernels.rounding import NO_EVENTS, TILE, Tally, added
 from .._kernels.rules import NEAREST, Rule
@@ -143,22 +143,9 @@ class Vectors:
         engine, count = self._machine.working, len(self._stored)
         if not count:
             return np.empty(0), x
-        factors, out, key = np.empty(count), np.empty(self.size), new_key(engine.random)
-        table, size = self.table, self.size
-        engine.run(None, columns.pivot_factors, 1, 0, table, pivots, x, factors, key=key)
-        work = size * count
-        if not (
-            engine.prefers_lanes(work, count)
-            and table.in_singles
-            and engine.try_lanes(
-                "axpy",
-                lane_products.combine,
-                lane_products.groups(1, size),
-                work,
-                *(table, factors[None], x, out[None]),
-            )
-        ):
-            engine.run("axpy", columns.combine, size, work, table, factors, x, out, key=key)
+        factors, key = np.empty(count), new_key(engine.random)
+        engine.run(None, columns.pivot_factors, 1, 0, self.table, pivots, x, factors, key=key)
+        out = self._machine.updates.combine("axpy", self.table, factors, self.size, True, x, key)
         self._machine.tracker.counts["axpy"] += count
         return -factors, out
 
@@ -170,6 +157,7 @@ class Vectors:
             out = x.copy()
             dots, axpys = fused(self.table, out, coefficients)
             if not (dots[0] or axpys[0]):
+                machine.reductions[self.size] += len(coefficients)
                 for operation, tally in (("dot", dots), ("axpy", axpys)):
                     machine.tracker.counts[operation] += len(coefficients)
                     if tally != NO_EVENTS:

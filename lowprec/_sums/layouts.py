@@ -6,48 +6,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.float_mode import ieee
-from .._base.inputs import Doubles, Indices, Stored, flat
-from .._formats.binary import FP32, fits
-from .._kernels import columns, lane_products, lanes, sparse
+from .._base.inputs import Doubles, flat
+from .._kernels import columns, sparse
 from .._kernels.sums import native_dot
 from .machine import Machine
-
-_NO_START = np.empty(0)
+from .tables import table_of as table_of
 
 
 def storage_dtype(machine: Machine) -> type[np.floating]:
     """Return the narrower of float32 and float64 that holds the format, to halve the traffic."""
-    return np.float32 if fits(machine.format, FP32) else np.float64
-
-
-def table_of(array: Stored, offsets: Indices) -> columns.Table:
-    """Describe vectors that start at the given element offsets of one contiguous array."""
-    addresses = array.ctypes.data + np.asarray(offsets, np.int64) * array.itemsize
-    # The sample is a view of the array, so the table itself keeps the memory alive.
-    return columns.Table(addresses, np.ones(len(addresses)), array.reshape(-1), 0)
-
-
-def combine_in_lanes(
-    machine: Machine,
-    operation: str,
-    table: columns.Table,
-    factors: Doubles,
-    length: int,
-) -> Doubles | None:
-    """Do as `combine` does for each row of `factors`, or return None where lanes do not serve.
-
-    The vectors must hold values of the working format.
-    """
-    engine, (count, terms) = machine.wide, factors.shape
-    work = length * factors.size
-    if not (engine.prefers_lanes(work, terms) and machine.nested and table.in_singles):
-        return None
-    out, size = np.empty((count, length)), lane_products.groups(count, length)
-    kernel = lane_products.combine if machine.recursive else lane_products.combine_by_scheme
-    how = _NO_START if machine.recursive else machine.summation
-    if not engine.try_lanes(operation, kernel, size, work, table, factors, how, out):
-        return None
-    return machine.narrow(operation, out.reshape(-1)).reshape(out.shape)
+    return machine.accumulator.dtype
 
 
 def combine(
@@ -58,22 +26,9 @@ def combine(
     length: int,
     trusted: bool = True,
 ) -> Doubles:
-    """Return the sum of the table's vectors times `factors`, as a matrix product rounds it.
-
-    `trusted` says that the vectors hold values of the working format.
-    """
-    out, engine, work = np.empty(length), machine.wide, length * len(factors)
-    if trusted and engine.prefers_lanes(work, len(factors)):
-        sums = combine_in_lanes(machine, operation, table, factors.reshape(1, -1), length)
-        if sums is not None:
-            return sums[0]
-    trusted = engine.native or (trusted and machine.nested and engine.holds(factors))
-    if machine.recursive:
-        kernel, args = columns.combine, (table, factors, _NO_START, out)
-    else:
-        kernel, args = columns.combine_by_rows, (table, factors, machine.summation, out)  # type: ignore[assignment]
-    engine.run(operation, kernel, length, work, *args, trusted=trusted)
-    return machine.narrow(operation, out)
+    """Return `Accumulator.combine`, rounded to the working format."""
+    sums = machine.accumulator.combine(operation, table, factors, length, trusted)
+    return machine.narrow(operation, sums)
 
 
 class _Layout:
@@ -121,8 +76,9 @@ class DenseLayout(_Layout):
         elif machine.wide.prefers_lanes(self._length * X.size, len(X)):
             table, factors = self._columns(), np.array(X.T, order="C")
             if self._rounded:
-                sums = combine_in_lanes(machine, operation, table, factors, self._length)
-                out = None if sums is None else np.ascontiguousarray(sums.T)
+                sums = machine.accumulator.combine_each(operation, table, factors, self._length)
+                if sums is not None:
+                    out = machine.narrow(operation, sums.ravel()).reshape(sums.shape).T.copy()
         return super().products(operation, X) if out is None else out
 
     @np.errstate(all="ignore")
@@ -143,7 +99,7 @@ class DenseLayout(_Layout):
 
 
 class SparseLayout(_Layout):
-    """A CSR matrix, with its rows interleaved where that lets them share vector instructions."""
+    """A CSR matrix, arranged as the accumulator wants it."""
 
     @ieee
     def __init__(self, machine: Machine, matrix: sp.csr_array, rounded: bool) -> None:
@@ -152,47 +108,10 @@ class SparseLayout(_Layout):
         self._rounded = rounded or machine.working.holds(values)
         index = np.dtype(np.int32 if matrix.shape[1] < 2**31 else np.int64)
         indices = flat(matrix.indices.astype(index, copy=False)).view(f"u{index.itemsize}")
-        self._rows = sparse.Rows(matrix.indptr.astype(np.uint64), indices, values)
-        self._interleaved = machine.recursive and not machine.wide.native
-        if self._interleaved:
-            lengths = np.diff(matrix.indptr).astype(np.int64)
-            block = np.arange(len(lengths)) // sparse.BLOCK_ROWS
-            self._order = np.argsort(block * (matrix.shape[1] + 1) - lengths, kind="stable")
-            self._lengths, self._longest = lengths[self._order], int(lengths.max(initial=0))
-            dtype = storage_dtype(machine) if rounded else np.float64
-            mixed = np.empty_like(indices), np.empty(len(values), dtype)
-            sparse.interleave(self._rows, self._order, *mixed)
-            self._rows = sparse.Rows(self._rows.starts, *mixed)
+        rows = sparse.Rows(matrix.indptr.astype(np.uint64), indices, values)
+        self._rows = machine.accumulator.arrange(rows, matrix.shape[1], rounded)
 
     def product(self, operation: str, x: Doubles) -> Doubles:
         """Return the matrix times x."""
-        machine, size, out = self._machine, self._length, np.empty(self._length)
-        args: tuple[object, ...]
-        if self._interleaved:
-            size = -(-size // sparse.BLOCK_ROWS)
-            if self._in_lanes(operation, size, x, out):
-                return machine.narrow(operation, out)
-            kernel, args = sparse.interleaved_product, (self._order, self._lengths, x)
-        elif machine.recursive:
-            kernel, args = sparse.row_product, (x,)
-        else:
-            kernel, args = sparse.row_product_by_scheme, (x, machine.summation)
-        trusted = machine.wide.native or (
-            self._rounded and machine.nested and machine.wide.holds(x)
-        )
-        work = 2 * len(self._rows.values)
-        machine.wide.run(operation, kernel, size, work, self._rows, *args, out, trusted=trusted)
-        return machine.narrow(operation, out)
-
-    @ieee
-    def _in_lanes(self, operation: str, blocks: int, x: Doubles, out: Doubles) -> bool:
-        """Put the interleaved product in `out` by float32 lanes, and tell whether they served."""
-        engine, values = self._machine.wide, self._rows.values
-        suits = values.dtype == np.float32 and self._machine.nested and engine.format.subnormals
-        if not (suits and engine.prefers_lanes(len(values), self._longest)):
-            return False
-        if lanes.has_strays(engine.lanes, x):
-            return False
-        kernel, work = lane_products.interleaved_product, 4 * len(values)
-        args = self._rows, self._order, self._lengths, x.astype(np.float32), out
-        return engine.try_lanes(operation, kernel, blocks, work, *args)
+        sums = self._machine.accumulator.multiply(operation, self._rows, x, self._rounded)
+        return self._machine.narrow(operation, sums)

@@ -1,17 +1,21 @@
 """The engines of one arithmetic, and its sums, on vectors that are already checked."""
 
 import math
-from typing import Any
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles
-from .._formats.binary import Format, fits
+from .._formats.binary import Format
 from .._kernels import chains, sums
-from .._kernels.elementwise import ELEMENTWISE, peak_index
+from .._kernels.elementwise import peak_index
 from .._rounding.engine import Engine
 from .._rounding.events import Tracker
+from .accumulator import Accumulator, apply
+from .recursive import Recursive
 
 
 class Machine:
@@ -21,8 +25,12 @@ class Machine:
     ----------
     working, wide : Engine
         Round to the format, and to the accumulator's format. Without one they are the same.
-    summation : tuple of int
-        The scheme and its block size.
+    accumulator : Accumulator
+        Forms every sum of products. `narrow` brings its results to the working format.
+    updates : Recursive
+        Does one axpy after another, in the working format whatever the accumulator.
+    reductions : Counter
+        By the length of their vectors, what would be one all-reduce each on a cluster.
     nested : bool
         Whether values of the working format are safe operands for the accumulator's shortcut.
     plain_sums : bool
@@ -44,15 +52,30 @@ class Machine:
         self.wide = self.working = Engine(format, mode, tracker, random, tracker.histogram)
         if accumulate is not None and accumulate != format:
             self.wide = Engine(accumulate, mode, tracker, random)
-        self.nested = fits(format, self.wide.format)
         self.recursive = summation[0] == sums.RECURSIVE
+        self.accumulator = (Recursive if self.recursive else Accumulator)(
+            self.wide, format, summation
+        )
+        self.updates = Recursive(self.working, format, summation)
+        self.nested = self.accumulator.nested
+        self.reductions: Counter[int] = Counter()
         self.plain_sums = self.wide is self.working and self.recursive
         self.native = self.working.native and self.plain_sums
+
+    @contextmanager
+    def one_reduction(self, length: int) -> Iterator[None]:
+        """Count a ``with`` block as one reduction, whatever it does."""
+        outer, self.reductions = self.reductions, Counter()
+        outer[length] += 1
+        try:
+            yield
+        finally:
+            self.reductions = outer
 
     def elementwise(self, operation: str, size: int, *operands: Doubles | float) -> Doubles:
         """Count and do an operation of `ELEMENTWISE` on vectors and scalars."""
         self.tracker.counts[operation] += 1
-        return _apply(self.working, operation, operation, size, *operands)
+        return apply(self.working, operation, operation, size, *operands)
 
     def scalar(self, operation: str, x: float, y: float = 0.0, z: float = 0.0) -> float:
         """Do as `elementwise` does, on Python floats."""
@@ -63,7 +86,8 @@ class Machine:
     def sum(self, terms: Doubles) -> float:
         """Return the sum of a vector."""
         self.tracker.counts["sum"] += 1
-        total = self._total("sum", terms, self.wide.holds(terms))
+        self.reductions[len(terms)] += 1
+        total = self.accumulator.total("sum", terms, self.wide.holds(terms))
         if self.may_stagnate(len(terms)):
             self._check("sum", total[0], terms, np.ones(len(terms)), None)
         return self.narrow("sum", total)[0]
@@ -71,29 +95,30 @@ class Machine:
     def cumsum(self, terms: Doubles) -> Doubles:
         """Return the partial sums of a vector."""
         self.tracker.counts["cumsum"] += 1
-        out, trusted = np.empty(len(terms)), self.wide.holds(terms)
-        self.wide.run("cumsum", sums.running_total, 1, 0, terms, out, trusted=trusted)
-        return self.narrow("cumsum", out)
+        self.reductions[len(terms)] += 1
+        return self.narrow("cumsum", self.accumulator.running_total("cumsum", terms))
 
     @ieee
     def dot(self, x: Doubles, y: Doubles) -> float:
         """Return the dot product of two vectors."""
         self.tracker.counts["dot"] += 1
+        self.reductions[len(x)] += 1
         return self.narrow("dot", self._dot("dot", x, y, self.may_stagnate(len(x))))[0]
 
     @ieee
     def norm(self, x: Doubles, rescale: bool) -> float:
         """Return the 2-norm, if asked after dividing by the largest magnitude."""
         self.tracker.counts["norm"] += 1
+        self.reductions[len(x)] += 1 + rescale  # the largest magnitude must be known first
         scale = abs(x[peak_index(x)]) if rescale and len(x) else 0.0
         scaled = 0 < scale < math.inf
         if scaled:
-            x = _apply(self.wide, "norm", "divide", len(x), x, scale)
+            x = apply(self.wide, "norm", "divide", len(x), x, scale)
         # Checked at any length, since squares can vanish too.
         square = self._dot("norm", x, x, checked=not self.native)
-        root = _apply(self.wide, "norm", "sqrt", 1, square)
+        root = apply(self.wide, "norm", "sqrt", 1, square)
         if scaled:
-            root = _apply(self.wide, "norm", "multiply", 1, root, scale)
+            root = apply(self.wide, "norm", "multiply", 1, root, scale)
         return self.narrow("norm", root)[0]
 
     def narrow(self, operation: str, x: Doubles) -> Doubles:
@@ -102,7 +127,7 @@ class Machine:
 
     def may_stagnate(self, terms: int) -> bool:
         """Tell whether there are enough roundings, of at most eps each, to lose half of a sum."""
-        return 2 * terms * self.wide.format.eps >= 1
+        return 2 * terms * self.accumulator.eps >= 1
 
     def _check(
         self, operation: str, computed: float, x: Doubles, y: Doubles, double: float | None
@@ -115,27 +140,12 @@ class Machine:
 
     def _dot(self, operation: str, x: Doubles, y: Doubles, checked: bool) -> Doubles:
         """Return the dot product in the accumulator's format, as a vector of one entry."""
-        out, double = np.empty(1), None
-        if self.native:
-            out[0] = sums.native_dot(x, y)
-            if 0 < abs(out[0]) < math.inf:  # otherwise there may be events to count
-                return out
-        if not self.recursive:
-            products = _apply(self.wide, operation, "multiply", len(x), x, y)
-            out = self._total(operation, products, True)
-        elif len(x) >= chains.LONG and self.wide.cheap:
-            beside = np.empty(1)
-            self.wide.run(operation, chains.dot, 1, 0, x, y, beside, out, final=True)
-            double = beside.item()
-        else:
-            self.wide.run(operation, sums.dot, 1, 0, x, y, out)
+        # Any other value may come with events to count.
+        if self.native and 0 < abs(native := sums.native_dot(x, y)) < math.inf:
+            return np.array([native])
+        out, double = self.accumulator.dot(operation, x, y)
         if checked:
             self._check(operation, out[0], x, y, double)
-        return out
-
-    def _total(self, operation: str, terms: Doubles, trusted: bool) -> Doubles:
-        out = np.empty(1)
-        self.wide.run(operation, sums.total, 1, 0, terms, self.summation, out, trusted=trusted)
         return out
 
 
@@ -143,11 +153,3 @@ def _dot_of_magnitudes(x: Doubles, y: Doubles) -> float:
     if len(x) < chains.LONG:  # not worth another kernel
         return sums.native_dot(np.abs(x), np.abs(y))
     return sums.dot_of_magnitudes(x, y)
-
-
-def _apply(
-    engine: Engine, operation: str, kernel: str, size: int, x: Any, y: Any = 0.0, z: Any = 0.0
-) -> Doubles:
-    out = np.empty(size)
-    engine.run(operation, ELEMENTWISE[kernel], size, size, x, y, z, out, trusted=kernel != "fma")
-    return out

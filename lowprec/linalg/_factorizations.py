@@ -21,8 +21,8 @@ from ._checks import (
     right_hand_sides,
 )
 from ._panels import lu_by_panels
+from ._rows import Rows
 from ._scaling import THETA, Squeezed, squeeze
-from ._sums import Rows
 from ._triangular import Triangle
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, flat, one_of
 from .._formats.types import MatrixLike
-from .._kernels.factor import subtract_outer
+from .._kernels.dense import subtract_outer
 from .._sums.layouts import combine, table_of
 from .._sums.machine import Machine
 from ._checks import ArithmeticLike, OverflowCheck, Values, arithmetic_of, dense, like

@@ -7,7 +7,7 @@ from .._arrays.arithmetic import Arithmetic
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, boolean, flat
 from .._formats.types import MatrixLike
-from .._kernels.factor import substitute
+from .._kernels.dense import substitute
 from .._sums.layouts import storage_dtype
 from ._checks import (
     ArithmeticLike,

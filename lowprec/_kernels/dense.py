@@ -1,4 +1,4 @@
-"""Kernels for factorizations and their triangular systems."""
+"""Kernels of dense linear algebra: substitution, and the update by an outer product."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,0 +1,144 @@
+"""The accumulator, which says how a sum of products is formed."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._base.inputs import Doubles
+from .._formats.binary import FP32, Format, fits
+from .._kernels import columns, lane_products, sparse, sums
+from .._kernels.columns import Table
+from .._kernels.elementwise import ELEMENTWISE
+from .._rounding.engine import Engine
+from .tables import preceded, table_of
+
+
+class Accumulator:
+    """Rounds each product, and adds the products in the order that `summation` names.
+
+    Every dot product and matrix product of an arithmetic comes here, so a subclass changes them
+    all. Results are in the engine's format. `trusted` says that the stored vectors or the matrix
+    hold values of the working format.
+
+    Attributes
+    ----------
+    engine : Engine
+        Rounds to the accumulator's format.
+    nested : bool
+        Whether values of the working format are safe operands for the engine's shortcut.
+    dtype : type
+        The narrower of float32 and float64 that holds the working format, to halve the traffic.
+    eps : float
+        The largest relative error of one addition.
+    """
+
+    def __init__(self, engine: Engine, working: Format, summation: sums.Summation) -> None:
+        self.engine, self.summation, self.eps = engine, summation, engine.format.eps
+        self.working, self.nested = working, fits(working, engine.format)
+        self.dtype: type[np.floating] = np.float32 if fits(working, FP32) else np.float64
+
+    def total(self, operation: str, terms: Doubles, trusted: bool) -> Doubles:
+        """Return the sum of a vector, as a vector of one entry."""
+        out = np.empty(1)
+        self.engine.run(operation, sums.total, 1, 0, terms, self.summation, out, trusted=trusted)
+        return out
+
+    def running_total(self, operation: str, terms: Doubles) -> Doubles:
+        """Return the partial sums of a vector, in index order."""
+        out, trusted = np.empty(len(terms)), self.engine.holds(terms)
+        self.engine.run(operation, sums.running_total, 1, 0, terms, out, trusted=trusted)
+        return out
+
+    def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
+        """Return the dot product as a vector of one entry, and in double if that came free."""
+        products = apply(self.engine, operation, "multiply", len(x), x, y)
+        return self.total(operation, products, True), None
+
+    def combine(
+        self,
+        operation: str,
+        table: Table,
+        factors: Doubles,
+        length: int,
+        trusted: bool = True,
+        first: Doubles | None = None,
+    ) -> Doubles:
+        """Return the sum of the table's vectors times `factors`, with `first` as its first term."""
+        if first is not None:
+            table, factors = preceded(table, first), np.append(1.0, factors)
+        rows = self.combine_each(operation, table, factors[None], length) if trusted else None
+        if rows is not None:
+            return rows[0]
+        out, work = np.empty(length), length * len(factors)
+        args = table, factors, self.summation, out
+        trusted = self._trusts(trusted, factors)
+        self.engine.run(operation, columns.combine_by_rows, length, work, *args, trusted=trusted)
+        return out
+
+    def combine_each(
+        self, operation: str, table: Table, factors: Doubles, length: int
+    ) -> Doubles | None:
+        """Do a trusted `combine` for each row of `factors` at once, or return None."""
+        kernel = lane_products.combine_by_scheme
+        return self._in_lanes(operation, kernel, table, factors, length, self.summation)
+
+    def arrange(self, rows: sparse.Rows, width: int, rounded: bool) -> Any:
+        """Return a sparse matrix of `width` columns as `multiply` wants it."""
+        return rows
+
+    def multiply(self, operation: str, rows: Any, x: Doubles, trusted: bool) -> Doubles:
+        """Return an arranged sparse matrix times x."""
+        return self._by_rows(
+            operation, sparse.row_product_by_scheme, rows, x, trusted, self.summation
+        )
+
+    def correlate(self, operation: str, image: Doubles, taps: Doubles, trusted: bool) -> Doubles:
+        """Return the sums of taps times pixels, flat, wherever the taps lie inside the image.
+
+        One cropped copy is made per shift along the later axes, so each tap has a plain vector.
+        """
+        valid = valid_shape(image, taps)
+        shifts = sliding_window_view(image, (len(image), *valid[1:]))[0]
+        copies = np.array(shifts, self.dtype if trusted else np.float64, order="C")
+        first, *later = np.nonzero(taps)
+        lines = np.ravel_multi_index((*later, first), copies.shape[: image.ndim])
+        table = table_of(copies, lines * math.prod(valid[1:]))
+        return self.combine(operation, table, taps[taps != 0], math.prod(valid), trusted)
+
+    def _trusts(self, trusted: bool, factors: Doubles) -> bool:
+        """Tell whether the engine's shortcut may multiply stored values by these factors."""
+        return self.engine.native or (trusted and self.nested and self.engine.holds(factors))
+
+    def _by_rows(
+        self, operation: str, kernel: Any, rows: sparse.Rows, x: Doubles, trusted: bool, *args: Any
+    ) -> Doubles:
+        out, work = np.empty(len(rows.starts) - 1), 2 * len(rows.values)
+        trusted = self._trusts(trusted, x)
+        self.engine.run(operation, kernel, len(out), work, rows, x, *args, out, trusted=trusted)
+        return out
+
+    def _in_lanes(
+        self, operation: str, kernel: Any, table: Table, factors: Doubles, length: int, how: Any
+    ) -> Doubles | None:
+        engine, (count, terms), work = self.engine, factors.shape, length * factors.size
+        if not (engine.prefers_lanes(work, terms) and self.nested and table.in_singles):
+            return None
+        out, size = np.empty((count, length)), lane_products.groups(count, length)
+        stands = engine.try_lanes(operation, kernel, size, work, table, factors, how, out)
+        return out if stands else None
+
+
+def valid_shape(image: Doubles, taps: Doubles) -> tuple[int, ...]:
+    """Return the shape of the places where the taps lie inside the image."""
+    return tuple(side - reach + 1 for side, reach in zip(image.shape, taps.shape, strict=True))
+
+
+def apply(
+    engine: Engine, operation: str, kernel: str, size: int, x: Any, y: Any = 0.0, z: Any = 0.0
+) -> Doubles:
+    """Do an operation of `ELEMENTWISE`, and put its events down to `operation`."""
+    out = np.empty(size)
+    engine.run(operation, ELEMENTWISE[kernel], size, size, x, y, z, out, trusted=kernel != "fma")
+    return out

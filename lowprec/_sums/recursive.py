@@ -1,0 +1,133 @@
+"""Sums in index order, which are the default and have the fastest kernels."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.float_mode import ieee
+from .._base.inputs import Doubles, Indices
+from .._kernels import chains, columns, lane_products, lanes, sparse, stencils, sums
+from .._kernels.columns import Table
+from .accumulator import Accumulator, valid_shape
+from .double import peak
+from .tables import preceded
+
+_NO_START = np.empty(0)
+_ROOM_TO_ROUND = 2.0**100  # float32 can still hold the numbers that round anything below this
+
+
+class Interleaved(NamedTuple):
+    """A sparse matrix whose rows can share vector instructions. See `sparse.interleave`."""
+
+    rows: sparse.Rows
+    order: Indices
+    lengths: Indices
+    longest: int
+
+
+class Recursive(Accumulator):
+    """Adds each product to one running sum."""
+
+    def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
+        out = np.empty(1)
+        if len(x) >= chains.LONG and self.engine.cheap:
+            double = np.empty(1)
+            self.engine.run(operation, chains.dot, 1, 0, x, y, double, out, final=True)
+            return out, double.item()
+        self.engine.run(operation, sums.dot, 1, 0, x, y, out)
+        return out, None
+
+    def combine(
+        self,
+        operation: str,
+        table: Table,
+        factors: Doubles,
+        length: int,
+        trusted: bool = True,
+        first: Doubles | None = None,
+        key: int | None = None,
+    ) -> Doubles:
+        """From `first` in the working format this is a chain of axpys, with trusted factors."""
+        if first is not None and self.engine.format != self.working:
+            table, factors, first = preceded(table, first), np.append(1.0, factors), None
+        start, work = _NO_START if first is None else first, length * len(factors)
+        if trusted and self.engine.prefers_lanes(work, len(factors)):
+            kernel = lane_products.combine
+            rows = self._in_lanes(operation, kernel, table, factors[None], length, start)
+            if rows is not None:
+                return rows[0]
+        out, trusted = np.empty(length), first is not None or self._trusts(trusted, factors)
+        args = table, factors, start, out
+        self.engine.run(operation, columns.combine, length, work, *args, trusted=trusted, key=key)
+        return out
+
+    def combine_each(
+        self, operation: str, table: Table, factors: Doubles, length: int
+    ) -> Doubles | None:
+        return self._in_lanes(operation, lane_products.combine, table, factors, length, _NO_START)
+
+    def arrange(self, rows: sparse.Rows, width: int, rounded: bool) -> sparse.Rows | Interleaved:
+        if self.engine.native:
+            return rows
+        lengths = np.diff(rows.starts).astype(np.int64)
+        block = np.arange(len(lengths)) // sparse.BLOCK_ROWS
+        order = np.argsort(block * (width + 1) - lengths, kind="stable")
+        values = np.empty(len(rows.values), self.dtype if rounded else np.float64)
+        mixed = sparse.Rows(rows.starts, np.empty_like(rows.columns), values)
+        sparse.interleave(rows, order, mixed.columns, mixed.values)
+        return Interleaved(mixed, order, lengths[order], int(lengths.max(initial=0)))
+
+    def multiply(
+        self, operation: str, rows: sparse.Rows | Interleaved, x: Doubles, trusted: bool
+    ) -> Doubles:
+        if isinstance(rows, sparse.Rows):
+            return self._by_rows(operation, sparse.row_product, rows, x, trusted)
+        out, blocks = np.empty(len(rows.order)), -(-len(rows.order) // sparse.BLOCK_ROWS)
+        if not self._multiply_in_lanes(operation, rows, blocks, x, out):
+            kernel, work = sparse.interleaved_product, 2 * len(rows.rows.values)
+            args = *rows[:3], x, out
+            self.engine.run(
+                operation, kernel, blocks, work, *args, trusted=self._trusts(trusted, x)
+            )
+        return out
+
+    @ieee
+    def _multiply_in_lanes(
+        self, operation: str, rows: Interleaved, blocks: int, x: Doubles, out: Doubles
+    ) -> bool:
+        """Put the product in `out` by float32 lanes, and tell whether they served."""
+        engine, values = self.engine, rows.rows.values
+        suits = values.dtype == np.float32 and self.nested and engine.format.subnormals
+        if not (suits and engine.prefers_lanes(len(values), rows.longest)):
+            return False
+        if lanes.has_strays(engine.lanes, x):
+            return False
+        kernel, args = lane_products.interleaved_product, (*rows[:3], x.astype(np.float32), out)
+        return engine.try_lanes(operation, kernel, blocks, 4 * len(values), *args)
+
+    def correlate(self, operation: str, image: Doubles, taps: Doubles, trusted: bool) -> Doubles:
+        sums = self._correlate_in_lanes(operation, image, taps) if trusted else None
+        return super().correlate(operation, image, taps, trusted) if sums is None else sums
+
+    def _correlate_in_lanes(self, operation: str, image: Doubles, taps: Doubles) -> Doubles | None:
+        engine, valid = self.engine, valid_shape(image, taps)
+        work = math.prod(valid) * int(np.count_nonzero(taps))
+        suits = self.nested and engine.format.subnormals and image.ndim <= 2
+        if not (suits and engine.prefers_lanes(work, taps.size)):
+            return None
+        # Rounding to nearest at most doubles a product, and errs in a sum by at most its term.
+        bound = 4 * float(np.abs(taps).sum()) * peak(image.reshape(-1))
+        if not bound < min(engine.format.max, _ROOM_TO_ROUND):
+            return None
+        pixels, weights = (np.array(x, np.float32, order="C", ndmin=2) for x in (image, taps))
+        nonzero = pixels != 0
+        support = *_span(nonzero.any(axis=1)), *_span(nonzero.any(axis=0))
+        out = np.empty((math.prod(valid[:-1]), valid[-1]))
+        size, args = stencils.tiles(*out.shape), (pixels, support, weights, out)
+        stands = engine.try_lanes(operation, stencils.correlate, size, work, *args)
+        return out.reshape(-1) if stands else None
+
+
+def _span(used: np.ndarray) -> tuple[int, int]:
+    return int(used.argmax()), len(used) - int(used[::-1].argmax())
