@@ -1,5 +1,6 @@
 """What the factorizations share: their arguments, their results and their failures."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._formats.types import FormatLike, Matrix, MatrixLike
 
 ArithmeticLike: TypeAlias = Arithmetic | FormatLike | None
 Values: TypeAlias = Doubles | Array
+_LARGEST_DENSE = 2e10  # bytes; simulating its factorization would take days
 
 
 class FactorizationError(np.linalg.LinAlgError):
@@ -56,6 +58,11 @@ def dense(A: MatrixLike, name: str, square: bool = True) -> Doubles:
     matrix = finite_matrix(A, name)
     if square and matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, but has shape {matrix.shape}")
+    if isinstance(matrix, sp.csr_array) and (size := 8 * math.prod(matrix.shape)) > _LARGEST_DENSE:
+        raise MemoryError(
+            f"{name} is sparse, and would take {size / 1e9:,.0f} GB as the dense matrix that this"
+            " function needs; linalg.ilu and linalg.ic keep it sparse"
+        )
     return matrix.toarray() if isinstance(matrix, sp.csr_array) else matrix
 
 
