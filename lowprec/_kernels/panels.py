@@ -9,7 +9,7 @@ from .columns import Table, pointer
 from .jit import kernel
 from .lanes import Floats, LaneRule, add_product, multiply, new_watch, scratch, tallied, watched
 from .rounding import NO_EVENTS, Tally
-from .simd import LANES, lane_numbers, load, singles, store, where
+from .simd import LANES, leading, load, singles, store, where
 
 _ROWS = 256  # that are filled while they stay in the first cache
 
@@ -19,7 +19,7 @@ def fill(
     rule: LaneRule, table: Table, first: int, last: int, weights: Doubles, panel: Floats
 ) -> Tally:
     """Put float32 vectors first:last, times the weights, in the leading lanes, and zeros after."""
-    watch, used = new_watch(), lane_numbers() < last - first
+    watch, used = new_watch(), leading(last - first)
     for start in range(0, len(weights), _ROWS):
         factors, tile = weights[start : start + _ROWS], panel[start * LANES :]
         for lane in range(last - first):
@@ -54,7 +54,7 @@ def sweep(
     room = scratch(LANES)
     for c in range(LANES):
         room[c] = -multiples[c]
-    factors, totals, finished = load(room, 0), singles(0), lane_numbers() < lane + 1
+    factors, totals, finished = load(room, 0), singles(0), leading(lane + 1)
     in_dots, in_updates = new_watch(), new_watch()
     for i in range(len(vector)):
         row, in_updates = add_product(
