@@ -16,7 +16,8 @@ from .._kernels.simd import LANES
 from .._rounding.events import Tracker
 from .._sums.layouts import table_of
 from .._sums.machine import Machine
-from .vectors import THREADED_FROM, Vectors
+from .gram_schmidt import THREADED_FROM
+from .vectors import Vectors
 
 _PADDING = 520  # entries between rows, or those of a length 2**m would compete for cache sets
 

@@ -4,8 +4,6 @@ Every operation here rounds exactly as the equivalent loop of `Arithmetic` calls
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,17 +11,13 @@ import numpy as np
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, Indices, Stored, flat
 from .._formats.binary import FP32, FP64, Format, fits
-from .._kernels import chains, columns
-from .._kernels.elementwise import round_all
-from .._kernels.rounding import NO_EVENTS, TILE, Tally, added
-from .._kernels.rules import NEAREST, Rule
+from .._kernels import columns
+from .._kernels.rules import NEAREST
 from .._rounding.engine import Engine, new_key
-from .._rounding.threads import spread
 from .._sums.double import peak
 from .._sums.layouts import combine, storage_dtype
 from .._sums.machine import Machine
-
-THREADED_FROM = 400_000  # entries from which threads repay meeting after every dot product
+from . import gram_schmidt
 
 
 def packed_dtype(format: Format) -> Any:
@@ -31,38 +25,6 @@ def packed_dtype(format: Format) -> Any:
     if not fits(format, FP32) or format.exponent_bits > FP32.exponent_bits:
         return None
     return np.dtype(np.int8 if format.bits <= 8 else np.int16 if format.bits <= 16 else np.int32)
-
-
-def _threaded_gram_schmidt(
-    rule: Rule, table: columns.Table, x: Doubles, out: Doubles
-) -> tuple[Tally, Tally]:
-    """Do what `columns.gram_schmidt` does. Only native sums may be split between threads."""
-    parts, factor = np.empty(-(-len(x) // TILE)), 0.0
-    for j in range(len(out) + 1):
-        args = table, j, factor, x, parts
-        tally = spread(columns.gram_schmidt_pass, rule, 0, len(parts), 2 * len(x), args)
-        if tally[0]:
-            return tally, NO_EVENTS
-        if j < len(out):
-            out[j] = parts.sum()
-            factor = -out[j]
-    return NO_EVENTS, NO_EVENTS
-
-
-def _chained_gram_schmidt(
-    machine: Machine, table: columns.Table, x: Doubles, out: Doubles
-) -> tuple[Tally, Tally]:
-    """Do what `columns.gram_schmidt` does, for long vectors and with any accumulator."""
-    rule, wide = machine.working.shortcut, machine.wide.shortcut
-    dots, axpys, factor = [], [], 0.0
-    for j in range(len(out) + 1):
-        total, in_dot, in_axpy = chains.gram_schmidt_pass(rule, wide, table, j, factor, x)
-        dots.append(in_dot)
-        axpys.append(in_axpy)
-        if j < len(out):
-            dots.append(round_all(rule, 0, 0, 1, np.array([total]), out[j:]))
-            factor = -out[j]
-    return added(dots), added(axpys)
 
 
 class Vectors:
@@ -150,45 +112,30 @@ class Vectors:
         return -factors, out
 
     @ieee
-    def orthogonalize(self, x: Doubles) -> tuple[Doubles, Doubles]:
-        """Apply modified Gram-Schmidt to `x`; return the coefficients and what is left."""
-        machine, coefficients = self._machine, np.empty(len(self._stored))
-        if fused := self._fused_gram_schmidt(x):
-            out = x.copy()
-            dots, axpys = fused(self.table, out, coefficients)
-            if not (dots[0] or axpys[0]):
-                machine.reductions[self.size] += len(coefficients)
-                for operation, tally in (("dot", dots), ("axpy", axpys)):
-                    machine.tracker.counts[operation] += len(coefficients)
-                    if tally != NO_EVENTS:
-                        machine.tracker.record(operation, tally)
-                return coefficients, out
-        for j in range(len(coefficients)):
-            vector = self[j]
-            coefficients[j] = machine.dot(vector, x)
-            x = machine.elementwise("axpy", self.size, -float(coefficients[j]), vector, x)
-        return coefficients, x
+    def orthogonalize(self, x: Doubles, classical: bool = False) -> tuple[Doubles, Doubles]:
+        """Apply one pass of Gram-Schmidt to `x`; return the coefficients and what is left.
 
-    def _fused_gram_schmidt(self, x: Doubles) -> Callable[..., tuple[Tally, Tally]] | None:
-        """Return the fastest function that can orthogonalize `x`, if any."""
-        machine, engine = self._machine, self._machine.working
-        if engine.shortcut is None or engine.random is not None or not machine.recursive:
-            return None
-        if machine.native and self.size >= THREADED_FROM:
-            return partial(_threaded_gram_schmidt, engine.shortcut)
-        long = self.size >= chains.LONG and engine.cheap and machine.wide.cheap
-        if machine.plain_sums and not long:
-            return partial(columns.gram_schmidt, engine.shortcut)
-        # With an accumulator this stands in for `Machine.dot`, which checks for more.
-        if machine.plain_sums or (
-            long
-            and machine.nested
-            and not machine.may_stagnate(self.size)
-            and not self.is_packed
-            and engine.holds(x)
-        ):
-            return partial(_chained_gram_schmidt, machine)
-        return None
+        The modified form subtracts each vector before it takes the next dot product. The
+        `classical` form takes them all at once, and then subtracts one matrix product.
+        """
+        machine, h = self._machine, np.empty(len(self))
+        if not len(h):
+            return h, x
+        if classical:
+            machine.tracker.counts["batch"] += 1
+            with machine.one_reduction(self.size):
+                h[:] = [machine.dot(self[j], x) for j in range(len(h))]
+            return h, machine.elementwise("subtract", self.size, x, self.combine(h))
+        if self._stored:  # vectors in blocks are not in the table
+            rest = gram_schmidt.sweep(machine, self.table, x, h, self.is_packed)
+            if rest is not None:
+                machine.reductions[self.size] += len(h)
+                return h, rest
+        for j in range(len(h)):
+            vector = self[j]
+            h[j] = machine.dot(vector, x)
+            x = machine.elementwise("axpy", self.size, -float(h[j]), vector, x)
+        return h, x
 
     def _index(self) -> None:
         addresses = self._addresses[: len(self._stored)]
