@@ -1,8 +1,10 @@
 """Simulated arithmetic on arrays."""
 
+import inspect
 import math
 from collections import Counter
 from contextlib import AbstractContextManager
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -98,7 +100,8 @@ class Arithmetic:
         self.rounding = ROUNDINGS[mode]
         self.accumulate = None if accumulate is None else named_format(accumulate, "accumulate")
         self.summation = one_of(summation, "summation", sums.SUMMATIONS)
-        scheme = sums.SUMMATIONS.index(self.summation), integer(block_size, "block_size", 1, 2**62)
+        self.block_size, self._seed = integer(block_size, "block_size", 1, 2**62), seed
+        scheme = sums.SUMMATIONS.index(self.summation), self.block_size
         self._scaled_norm = one_of(norm, "norm", ("plain", "scaled")) == "scaled"
         on_overflow = one_of(on_overflow, "on_overflow", ("record", "warn", "raise"))
         self._tracker = Tracker(self.format, on_overflow, boolean(histogram, "histogram"))
@@ -107,14 +110,33 @@ class Arithmetic:
         self._machine = Machine(self.format, mode, self.accumulate, scheme, self._tracker, random)
 
     def __repr__(self) -> str:
-        options = {
-            "rounding": self.rounding != "nearest" and self.rounding,
-            "accumulate": self.accumulate and self.accumulate.name,
-            "summation": self.summation != "recursive" and self.summation,
-            "norm": self._scaled_norm and "scaled",
+        shown = {
+            name: value.name if isinstance(value, Format) else value
+            for name, value in self._settings.items()
+            if name not in ("format", "seed", "on_overflow", "histogram")
         }
-        listed = "".join(f", {name}={value!r}" for name, value in options.items() if value)
+        listed = "".join(f", {name}={value!r}" for name, value in shown.items())
         return f"Arithmetic({self.format.name!r}{listed})"
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        """The format, and the other arguments that are not at their defaults."""
+        current = {
+            "rounding": self.rounding,
+            "accumulate": self.accumulate,
+            "summation": self.summation,
+            "norm": "scaled" if self._scaled_norm else "plain",
+            "seed": self._seed,
+            "on_overflow": self._tracker.on_overflow,
+            "block_size": self.block_size,
+            "histogram": self._tracker.histogram is not None,
+        }
+        defaults = inspect.signature(Arithmetic).parameters
+        return {"format": self.format} | {
+            name: value
+            for name, value in current.items()
+            if type(value) is not type(default := defaults[name].default) or value != default
+        }
 
     @property
     def events(self) -> Events:

@@ -99,10 +99,10 @@ class Machine:
         return self.narrow("cumsum", self.accumulator.running_total("cumsum", terms))
 
     @ieee
-    def dot(self, x: Doubles, y: Doubles) -> float:
-        """Return the dot product of two vectors."""
+    def dot(self, x: Doubles, y: Doubles, local: bool = False) -> float:
+        """Return the dot product of two vectors. A `local` one, along a row, is no reduction."""
         self.tracker.counts["dot"] += 1
-        self.reductions[len(x)] += 1
+        self.reductions[len(x)] += not local
         return self.narrow("dot", self._dot("dot", x, y, self.may_stagnate(len(x))))[0]
 
     @ieee

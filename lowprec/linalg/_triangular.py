@@ -61,7 +61,7 @@ class Triangle:
         """An accumulator, or another order of summation, needs all terms of a row at once."""
         machine, factors = self._ar._machine, np.ones(len(b) + 1)
         for i in range(len(b)):
-            total = machine.dot(np.append(b[i], self._columns[:i, i]), factors[: i + 1])
+            total = machine.dot(np.append(b[i], self._columns[:i, i]), factors[: i + 1], local=True)
             if not self._unit:
                 total = machine.scalar("divide", float(total), float(self._columns[i, i]))
             out[i], factors[i + 1] = total, -total
