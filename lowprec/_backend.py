@@ -5,11 +5,13 @@ counts; and the fused operations of an `Arithmetic` on long vectors.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import cast
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any, cast
 
 from ._arrays.arithmetic import Arithmetic
+from ._arrays.array import Array
 from ._arrays.operators import Operator, original, round_once
 from ._base.float_mode import ieee
 from ._base.inputs import (
@@ -56,6 +58,7 @@ __all__ = [
     "Vectors",
     "any_format",
     "arithmetic_of",
+    "array_of",
     "as_doubles",
     "as_matrix",
     "as_vector",
@@ -78,20 +81,26 @@ __all__ = [
     "native_dot",
     "number",
     "one_of",
+    "one_reduction",
     "original",
     "peak",
     "peak_index",
     "positive",
     "power_of_two",
+    "products_of",
+    "reductions_of",
     "require_real",
+    "residual_of",
     "round_matrix",
     "round_once",
+    "settings_of",
     "sides",
     "standalone_kernel",
     "storage_format",
     "stored_format",
     "suggestion",
     "uncounted_product",
+    "values_of",
     "vectors",
     "watch",
     "weighted_factor",
@@ -130,9 +139,44 @@ def enter_part(ar: Arithmetic, part: str | None) -> str | None:
     return outer
 
 
-def arithmetic_of(op: Operator) -> Arithmetic:
-    """Return the arithmetic that made an operator."""
-    return cast(Arithmetic, op._ar)
+def arithmetic_of(made: Operator | Array) -> Arithmetic:
+    """Return the arithmetic that made an operator or an array."""
+    return cast(Arithmetic, made._ar if isinstance(made, Operator) else made._arithmetic)
+
+
+def settings_of(ar: Arithmetic) -> dict[str, Any]:
+    """Return the format and the other arguments that are not at their defaults."""
+    return ar._settings
+
+
+def array_of(ar: Arithmetic, values: Doubles) -> Array:
+    """Wrap values of the format, with no rounding or copy."""
+    return Array(ar, values)
+
+
+def values_of(array: Array) -> Doubles:
+    """Return an array's own values, with no copy."""
+    return array._values
+
+
+def reductions_of(ar: Arithmetic) -> Counter[int]:
+    """Return the reductions so far, by the length of their vectors."""
+    return ar._machine.reductions
+
+
+def one_reduction(ar: Arithmetic, length: int) -> AbstractContextManager[None]:
+    """Count a ``with`` block as one reduction, whatever it does."""
+    return ar._machine.one_reduction(length)
+
+
+def products_of(op: Operator) -> int:
+    """Return how many vectors an operator and its transpose have multiplied."""
+    return op._products[0]
+
+
+def residual_of(op: Operator, b: Doubles, x: Doubles) -> Doubles:
+    """Return ``b - A x``. With exact sums the subtraction is part of each row's sum."""
+    return op._residual(b, x)
 
 
 def uncounted_product(op: Operator, operation: str, x: Doubles) -> Doubles:
@@ -150,6 +194,7 @@ def power_of_two(target: float, size: float) -> float:
 def find_pivot(ar: Arithmetic, x: Doubles) -> int:
     """Return the first row of largest magnitude, counted as the global reduction it is."""
     ar.counts["pivot"] += 1
+    ar._machine.reductions[len(x)] += 1
     return peak_index(x)
 
 
@@ -157,5 +202,6 @@ def length(ar: Arithmetic, x: Doubles) -> float:
     """Return ``ar.norm(x)``; native double precision rescales where it must, as BLAS does."""
     if is_native(ar) and (norm := double_norm(x)) < math.inf:
         ar.counts["norm"] += 1
+        ar._machine.reductions[len(x)] += 1
         return norm
     return float(ar.norm(x))
