@@ -245,7 +245,7 @@ class _Elimination:
                 if len(left):
                     upper = out[self._places[columns.starts[j] + above]]
                     terms = np.append(total, -out[starts[i] + left]), np.append(1.0, upper)
-                    total = float(machine.dot(*terms))
+                    total = float(machine.dot(*terms, local=True))
                 if j < i:
                     total = machine.scalar("divide", total, float(out[self.pivots[j]]))
                 elif self._name == "ic":

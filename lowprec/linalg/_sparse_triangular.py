@@ -62,6 +62,6 @@ class SparseTriangle:
         for step, i in enumerate(range(len(b))[:: -1 if self._backward else 1]):
             row = slice(starts[step], starts[step + 1])
             entries, known = np.append(b[i], -self._values[row]), np.append(1.0, out[columns[row]])
-            out[i] = machine.dot(entries, known)
+            out[i] = machine.dot(entries, known, local=True)
             if len(self._diagonal):
                 out[i] = machine.scalar("divide", float(out[i]), float(self._diagonal[i]))
