@@ -1,5 +1,6 @@
 """Slow, obviously right rounding in rational arithmetic. It shares no code with the kernels."""
 
+import functools
 import math
 
 import numpy as np
@@ -12,43 +13,88 @@ DETERMINISTIC = ("nearest", "nearest_away", "up", "down", "zero", "odd")
 TWO = mpq(2)
 
 
+def binade(size):
+    exponent = size.numerator.bit_length() - size.denominator.bit_length()
+    return exponent - (TWO**exponent > size)
+
+
 def spacing(size, fmt):
     if size < TWO**fmt.emin:
         return TWO ** (fmt.emin - (fmt.precision - 1 if fmt.subnormals else 0))
-    exponent = size.numerator.bit_length() - size.denominator.bit_length()
-    if TWO**exponent > size:
-        exponent -= 1
-    return TWO ** (exponent - fmt.precision + 1)
+    return TWO ** (binade(size) - fmt.precision + 1)
 
 
 def unbounded(exact, fmt, mode):
     """The magnitude of the rounded value if the exponent had no upper limit."""
     step = spacing(abs(exact), fmt)
     count, rest = divmod(abs(exact), step)
+    odd = count % 2 == 1
+    if fmt.precision == 1 and fmt.kind != "fnu" and count:  # the code counts binades from 1
+        odd = (binade(step) - fmt.emin) % 2 == 0
     up = {
-        "nearest": 2 * rest > step or (2 * rest == step and count % 2 == 1),
+        "nearest": 2 * rest > step or (2 * rest == step and odd),
         "nearest_away": 2 * rest >= step,
         "up": exact > 0,
         "down": exact < 0,
         "zero": False,
-        "odd": count % 2 == 0,
+        "odd": not odd,
     }[mode]
     return (count + int(rest != 0 and up)) * step
 
 
 def beyond(fmt):
-    if fmt.saturate or fmt.kind == "finite":
+    if fmt.saturate or fmt.kind in ("finite", "sf"):
         return fmt.max
-    return math.inf if fmt.kind == "ieee" else math.nan
+    return math.inf if fmt.kind in ("ieee", "se") else math.nan
+
+
+@functools.cache
+def decoded(code, bits, kind, es=2):
+    """The value of a positive code of a posit or takum, read digit by digit."""
+    digits = [code >> i & 1 for i in reversed(range(bits - 1))] + [0] * 12
+
+    def take(count):
+        return sum(digits.pop(0) << i for i in reversed(range(count)))
+
+    if kind == "posit":
+        first, run = digits[0], 0
+        while digits.pop(0) == first:
+            run += 1
+        exponent = (run - 1 if first else -run) * 2**es + take(es)
+    elif take(1):
+        length = take(3)
+        exponent = 2**length - 1 + take(length)
+    else:
+        length = 7 - take(3)
+        exponent = 1 - 2 ** (length + 1) + take(length)
+    count = len(digits)
+    return (1 + take(count) / TWO**count) * TWO**exponent
+
+
+def on_encoding(size, fmt):
+    """Round a positive number to a posit or takum. A tie is the longer code between two codes."""
+    shape = fmt.kind, int(fmt.name.partition("e")[2] or 2)
+    low, high = 1, 2 ** (fmt.bits - 1) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if decoded(middle, fmt.bits, *shape) <= size else (low, middle)
+    tie = decoded(2 * low + 1, fmt.bits + 1, *shape)
+    return decoded(low + (size > tie or (size == tie and low % 2 == 1)), fmt.bits, *shape)
 
 
 def rounded(exact, fmt, mode="nearest"):
     exact = mpq(exact)
+    if fmt.kind in ("posit", "takum"):
+        size = float(on_encoding(abs(exact), fmt)) if exact else 0.0
+        return -size if exact < 0 else size
     size = unbounded(exact, fmt, mode)
+    if fmt.kind == "wrap":
+        half = TWO ** (fmt.emax + 1)
+        return float(((-size if exact < 0 else size) + half) % (2 * half) - half)
     if size > mpq(fmt.max):
         inward = mode in ("zero", "odd", "down" if exact > 0 else "up")
         size = fmt.max if inward else beyond(fmt)
-    if size == 0 and fmt.kind == "fnuz":
+    if size == 0 and fmt.kind in ("fnuz", "se", "sf"):
         return 0.0
     return -float(size) if exact < 0 else float(size)
 

@@ -79,7 +79,7 @@ class BlockVectors(Vectors):
         table = _SCALES[storage.scale]
         codes = np.searchsorted(table, scales).astype(np.uint8)
         if tally != NO_EVENTS:
-            self._machine.tracker.record("store", tally)
+            self._machine.tracker.record("store", tally, None, storage.element)
         self._packed.append(_Packed(words, codes, table, tensor * unit))
         return self[-1]
 

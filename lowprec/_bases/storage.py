@@ -9,7 +9,6 @@ from .._formats.binary import FP64, BlockFormat, Format, FormatLike, require_sig
 from .._formats.types import Matrix
 from .._kernels.rounding import NO_EVENTS
 from .._rounding.blocks import dense_starts, round_in_blocks, sparse_starts
-from .._rounding.engine import new_key, rounding_mode
 from .._sums.layouts import storage_dtype
 from .block_vectors import BlockVectors
 from .vectors import Vectors, packed_dtype
@@ -58,11 +57,12 @@ def round_matrix(ar: Arithmetic, matrix: Matrix, block_format: BlockFormat) -> M
         entries, starts = matrix, dense_starts(matrix.shape, block_format.size)
     else:
         entries, starts = matrix.data[: matrix.nnz], sparse_starts(matrix, block_format.size)
-    mode, key = rounding_mode(ar.rounding), new_key(ar._machine.working.random)
-    rounded = round_in_blocks(flat(entries), starts, block_format, mode, key, ar.format.saturate)
+    engine, saturate = ar._machine.working, ar.format.saturate and not ar.format.tapered
+    how = engine.mode, engine.new_key(), saturate, None, engine.random_bits
+    rounded = round_in_blocks(flat(entries), starts, block_format, *how)
     ar.counts["round"] += 1
     if rounded.tally != NO_EVENTS:
-        ar._machine.tracker.record("round", rounded.tally)
+        ar._machine.tracker.record("round", rounded.tally, None, block_format.element)
     if isinstance(matrix, np.ndarray):
         return rounded.values.reshape(matrix.shape)
     return sp.csr_array((rounded.values, matrix.indices, matrix.indptr), matrix.shape)

@@ -1,6 +1,5 @@
-"""Floating-point formats as data, and their names."""
+"""The names of formats, and the block formats."""
 
-import math
 import re
 from dataclasses import KW_ONLY, dataclass, field, replace
 from types import MappingProxyType
@@ -10,143 +9,10 @@ import ml_dtypes
 import numpy as np
 
 from .._base.inputs import boolean, integer, one_of, suggestion
+from . import p3109, tapered
+from .format import Format as Format
 
-_KINDS = ("ieee", "fn", "fnuz", "finite", "fnu")
 _SCALE_BITS = 8
-
-
-@dataclass(frozen=True, init=False)
-class Format:
-    """A binary floating-point format.
-
-    Parameters
-    ----------
-    precision : int
-        Bits of the significand, the hidden bit included, from 2 to 53.
-    emax : int or None
-        Exponent of the largest binade. None leaves the exponent as free as
-        float64 does, like chop's ``explim=0``.
-    emin : int, optional
-        Exponent of the smallest normal number. The default is ``1 - emax``.
-    subnormals : bool
-        Whether there are numbers between zero and the smallest normal one.
-    saturate : bool
-        Whether whatever exceeds the range becomes the largest value.
-    kind : {"ieee", "fn", "fnuz", "finite", "fnu"}
-        The special values. "ieee" has infinities. "fn" overflows to NaN, which takes the last
-        significand of the top binade. "fnuz" overflows to NaN, which takes the place of -0.
-        "finite" always saturates. "fnu" has precision 1 and no sign or zero, like E8M0.
-    name : str, optional
-        What tables and messages call the format. Comparisons ignore it.
-
-    Examples
-    --------
-    >>> Format(precision=5, emax=3).max
-    15.5
-    """
-
-    precision: int
-    emax: int
-    emin: int
-    _: KW_ONLY
-    subnormals: bool
-    saturate: bool
-    kind: str
-    name: str = field(compare=False)
-
-    def __init__(
-        self,
-        precision: int,
-        emax: int | None,
-        emin: int | None = None,
-        *,
-        subnormals: bool = True,
-        saturate: bool = False,
-        kind: str = "ieee",
-        name: str | None = None,
-    ) -> None:
-        emax = 1023 if emax is None else integer(emax, "emax", -1022, 1023)
-        emin = integer(1 - emax if emin is None else emin, "emin", -1022, emax)
-        kind = one_of(kind, "kind", _KINDS)
-        vars(self).update(
-            precision=integer(precision, "precision", *((1, 1) if kind == "fnu" else (2, 53))),
-            emax=emax,
-            emin=emin,
-            subnormals=boolean(subnormals, "subnormals"),
-            saturate=boolean(saturate, "saturate"),
-            kind=kind,
-        )
-        vars(self)["name"] = self._default_name() if name is None else str(name)
-
-    @classmethod
-    def fixed(cls, integer_bits: int, fraction_bits: int) -> "Format":
-        """Return a fixed-point format. It saturates, has no -0, and its range is symmetric.
-
-        Parameters
-        ----------
-        integer_bits : int
-            Bits before the point, the sign included.
-        fraction_bits : int
-            Bits after it. Both together are from 3 to 54.
-
-        Examples
-        --------
-        >>> Format.fixed(4, 4).max, Format.fixed(4, 4).smallest_subnormal
-        (7.9375, 0.0625)
-        """
-        whole = integer(integer_bits, "integer_bits", 1)
-        fraction = integer(fraction_bits, "fraction_bits", 0)
-        bits = integer(whole + fraction, "integer_bits + fraction_bits", 3, 54)
-        # One binade and the subnormal numbers below it are evenly spaced.
-        name = f"fixed{whole}.{fraction}"
-        return cls(bits - 1, whole - 2, whole - 2, saturate=True, kind="fnuz", name=name)
-
-    def _default_name(self) -> str:
-        if self.emin == 1 - self.emax and self.emax == 2 ** (self.exponent_bits - 1) - 1:
-            name = f"e{self.exponent_bits}m{self.precision - 1}"
-        else:
-            name = f"p{self.precision}[{self.emin},{self.emax}]"
-        marks = {self.kind: self.kind != "ieee", "nosub": not self.subnormals, "sat": self.saturate}
-        return "-".join([name, *(mark for mark, applies in marks.items() if applies)])
-
-    def __str__(self) -> str:
-        return self.name
-
-    @property
-    def unit_roundoff(self) -> float:
-        """The bound on the relative error of rounding to nearest, ``2**-precision``."""
-        return 2.0**-self.precision
-
-    @property
-    def eps(self) -> float:
-        """The distance from 1 to the next value."""
-        return 2 * self.unit_roundoff
-
-    @property
-    def max(self) -> float:
-        """The largest finite value."""
-        return math.ldexp(2 - self.eps * (2 if self.kind == "fn" else 1), self.emax)
-
-    @property
-    def smallest_normal(self) -> float:
-        """The smallest value with full precision, ``2**emin``."""
-        return 2.0**self.emin
-
-    @property
-    def smallest_subnormal(self) -> float:
-        """The smallest positive value: the smallest normal one if there are no subnormals."""
-        return self.smallest_normal * (self.eps if self.subnormals else 1)
-
-    @property
-    def exponent_bits(self) -> int:
-        """The width of an exponent field that can encode the range."""
-        codes = self.emax - self.emin + (3 if self.kind == "ieee" else 2)
-        return (codes - 1).bit_length()
-
-    @property
-    def bits(self) -> int:
-        """The width of an encoding: sign, exponent and stored significand."""
-        return self.exponent_bits + self.precision - (1 if self.kind == "fnu" else 0)
 
 
 FormatLike: TypeAlias = str | Format | np.dtype | type
@@ -188,6 +54,10 @@ class BlockFormat:
             size=integer(size, "size", 1, 2**40),
             scale=one_of(scale, "scale", ("e8m0", "e4m3")),
         )
+        if self.element._family != "rules":
+            raise ValueError(
+                f"element must be floating point or saturating fixed point, unlike {self.element}"
+            )
         if self.scale == "e4m3" and not fits(self.element, FP32):
             raise ValueError(f"element must fit in fp32 to have an 'e4m3' scale, unlike {element}")
         default = f"{self.element}x{self.size}" + ("" if self.scale == "e8m0" else "-e4m3")
@@ -257,8 +127,9 @@ def get_format(format: FormatLike) -> Format:
     ----------
     format : str, dtype or Format
         A name in `FORMATS`, one of chop's or ml_dtypes' names in any letter case, "eXmY" for
-        X exponent bits and Y stored significand bits, "fixedI.F" for `Format.fixed`, or a NumPy or
-        ml_dtypes float type. The block formats are in `BLOCK_FORMATS`.
+        X exponent bits and Y stored significand bits, "fixedI.F" or "fixedI.F-wrap" for
+        `Format.fixed`, "positN", "positNeE", "takumN", "binaryKpPse" or "binaryKpPsf", or a NumPy
+        or ml_dtypes float type. The block formats are in `BLOCK_FORMATS`.
 
     Returns
     -------
@@ -313,34 +184,27 @@ def stored_format(format: FormatLike | BlockFormat, argument: str) -> Format | B
         stored = integer(int(widths[2]), f"the significand bits of {argument} {format!r}", 1, 52)
         custom = Format(stored + 1, 2 ** (exponent - 1) - 1)
         return next((known for known in _NAMED.values() if known == custom), custom)
-    if widths := re.fullmatch(r"fixed(\d+)\.(\d+)", name):
-        return Format.fixed(int(widths[1]), int(widths[2]))
+    if widths := re.fullmatch(r"fixed(\d+)\.(\d+)(-wrap)?", name):
+        return Format.fixed(int(widths[1]), int(widths[2]), wrap=bool(widths[3]))
+    if found := tapered.named(name, argument) or p3109.named(name, argument):
+        return found
+    examples = "posit8", "posit16", "posit32", "takum16", "binary8p3se", "binary8p4se"
     raise ValueError(
-        f"{argument}: unknown format {format!r}.{suggestion(name, [*_ALL, *_ALIASES])}"
-        " Use a name that `lowprec formats` lists, 'eXmY', or a lowprec.Format."
+        f"{argument}: unknown format {format!r}.{suggestion(name, [*_ALL, *_ALIASES, *examples])}"
+        " Use a name that `lowprec formats` lists or describes, such as 'eXmY', or a"
+        " lowprec.Format."
     )
 
 
 def with_options(format: Format, subnormals: bool | None, saturate: bool) -> Format:
     """Apply the two options that `chop` and `Arithmetic` can override."""
-    if subnormals is not None and boolean(subnormals, "subnormals") != format.subnormals:
-        name = format.name.replace("-nosub", "") + ("" if subnormals else "-nosub")
-        format = replace(format, subnormals=subnormals, name=name)
-    if boolean(saturate, "saturate") and not format.saturate:
-        format = replace(format, saturate=True, name=f"{format.name}-sat")
-    return format
+    subnormals = None if subnormals is None else boolean(subnormals, "subnormals")
+    return format._with_options(subnormals, boolean(saturate, "saturate"))
 
 
 def fits(inner: Format, outer: Format) -> bool:
-    """Tell whether every finite value of `inner` is a value of `outer`."""
-    finest_spacing = inner.smallest_normal * inner.eps
-    return (
-        inner.precision <= outer.precision
-        and inner.max <= outer.max
-        and (inner.emin >= outer.emin or outer.subnormals)
-        and (finest_spacing >= outer.smallest_normal * outer.eps)
-        and (outer.subnormals or inner.smallest_subnormal >= outer.smallest_normal)
-    )
+    """Tell whether every finite value of `inner` is known to be a value of `outer`."""
+    return outer._holds(inner)
 
 
 _ALL: dict[str, Format | BlockFormat] = {**_NAMED, E8M0.name: E8M0}

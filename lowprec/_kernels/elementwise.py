@@ -10,7 +10,7 @@ from .._base.inputs import Doubles, Stored
 from . import scalars
 from .jit import Compiled, bits, inline, kernel, mode_of, tier_of
 from .rounding import MAGNITUDE, NO_EVENTS, TILE, Rounded, Tally, carry, round_value, stray
-from .rules import CHEAP, STOCHASTIC, Rule
+from .rules import CHEAP, FEW_A, STOCHASTIC, Rule, is_fused
 
 OPERATIONS = ("add", "subtract", "multiply", "divide", "sqrt", "fma", "axpy")
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _SQRT, _FMA, _AXPY = range(len(OPERATIONS))
@@ -49,8 +49,8 @@ def _apply(operation: int, rule: Rule, x: float, y: float, z: float, draw: int) 
 def _checked(operation: int, rule: Rule, a: float, b: float, c: float, draw: int) -> Rounded:
     """Do an operation on any operands; a shortcut flags those that it cannot take."""
     strays = stray(rule, a) | stray(rule, b) | stray(rule, c)
-    cheap = tier_of(rule) == CHEAP and mode_of(rule) != STOCHASTIC
-    if cheap and operation in (_MULTIPLY, _AXPY):
+    cheap = tier_of(rule) == CHEAP and mode_of(rule) != STOCHASTIC and mode_of(rule) < FEW_A
+    if cheap and (operation == _MULTIPLY or (operation == _AXPY and not is_fused(rule))):
         # Factors such as 0.1 are too common to send down the exact path.
         a, b, strays = scalars.odd_product(a, b), 1.0, stray(rule, c)
     result, events = _apply(operation, rule, a, b, c, draw)

@@ -58,6 +58,7 @@ def round_in_blocks(
     key: int = 0,
     saturate: bool = False,
     out: Doubles | None = None,
+    random_bits: int = 0,
 ) -> Blocks:
     """Round a flat vector into `out`, which must not overlap it."""
     element, fractional = format.element, format.scale == "e4m3"
@@ -70,11 +71,12 @@ def round_in_blocks(
     )
     scales, out = np.empty(len(starts) - 1), np.empty(len(x)) if out is None else out
     args = scaling, starts, x, scales, out
-    tally = spread(round_blocks, _rule(element, mode), key, len(scales), 2 * len(x), args)
+    rule = _rule(element, mode, random_bits)
+    tally = spread(round_blocks, rule, key, len(scales), 2 * len(x), args)
     return Blocks(out, scales, tensor, tally)
 
 
 @functools.lru_cache(maxsize=256)
-def _rule(element: Format, mode: int) -> rules.Rule:
+def _rule(element: Format, mode: int, random_bits: int) -> rules.Rule:
     roomy = replace(element, emax=min(element.emax + 2, FP64.emax), saturate=True)
-    return rules.shortcut(roomy, mode) or rules.make_rule(roomy, mode)
+    return rules.fastest(roomy, mode, random_bits)

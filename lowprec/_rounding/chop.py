@@ -1,6 +1,5 @@
 """Rounding arrays, with no set-up and no state."""
 
-import functools
 from dataclasses import replace
 
 import ml_dtypes
@@ -25,7 +24,7 @@ from .._formats.types import Numbers, Seed
 from .._kernels import rules
 from .._kernels.elementwise import chop_all
 from .blocks import dense_starts, round_in_blocks
-from .engine import is_random, new_key, rounding_mode
+from .engine import few_bits, is_random, new_key, rounding_mode
 from .threads import spread
 
 Floats = NDArray[np.floating]
@@ -41,6 +40,9 @@ def chop(
     flip: float = 0.0,
     seed: Seed = None,
     out: Floats | None = None,
+    *,
+    random_bits: int | None = None,
+    random_rule: str = "C",
 ) -> Numbers:
     """Round to a floating-point format.
 
@@ -62,6 +64,10 @@ def chop(
         Makes stochastic rounding and flips reproducible.
     out : ndarray, optional
         Receives the result, and may be `x`. Float64, or float32 if the format fits in it.
+    random_bits : int, optional
+        Round stochastically from this many random bits, 1 to 32, as hardware does.
+    random_rule : {"A", "B", "C"}
+        IEEE P3109's rule for using those bits. Only "C" is unbiased on average.
 
     Returns
     -------
@@ -79,9 +85,10 @@ def chop(
         format = with_options(format, subnormals, saturate)
     elif subnormals is not None:
         format = replace(format, element=with_options(format.element, subnormals, False))
-    mode, flip = rounding_mode(rounding), number(flip, "flip", 0, 1)
-    if flip and isinstance(format, Format) and format.precision == 1:
-        raise ValueError(f"flip needs a stored significand, which {format} lacks")
+    mode, random_bits = few_bits(rounding_mode(rounding), random_bits, random_rule)
+    flip = number(flip, "flip", 0, 1)
+    if flip and isinstance(format, Format) and (format.precision == 1 or format.tapered):
+        raise ValueError(f"flip needs a stored significand of fixed length, which {format} lacks")
     random = generator(seed) if is_random(mode) or flip else None
     dtype = getattr(x, "dtype", None)
     single = isinstance(dtype, np.dtype) and dtype.type is np.float32 and _fits_single(format)
@@ -94,11 +101,16 @@ def chop(
         result = np.asarray(out) if direct else np.empty(values.shape, values.dtype)
 
     if isinstance(format, BlockFormat):
-        _chop_blocks(values, result, format, mode, boolean(saturate, "saturate"), flip, random)
+        saturate = boolean(saturate, "saturate")
+        _chop_blocks(values, result, format, (mode, random_bits), saturate, flip, random)
     elif format.kind == "fnu":
-        _chop_scales(values, result, format, mode, random)
+        # What is not positive becomes NaN, as in ml_dtypes.
+        positive = np.where(values > 0, np.maximum(values, format.smallest_normal), np.nan)
+        rule = rules.fastest(format, mode, random_bits)
+        _chop_entries(positive, result, rule, new_key(random, mode))
     else:
-        _chop_entries(values, result, _rule(format, mode), random)
+        rule = rules.fastest(format, mode, random_bits)
+        _chop_entries(values, result, rule, new_key(random, mode))
         if flip and random is not None:
             _flip_bits(result.reshape(-1), format, flip, random)
 
@@ -143,6 +155,8 @@ def to_dtype(
 
 
 def _dtype_of(format: Format) -> type | None:
+    if format._family != "rules":
+        return None
     if replace(format, subnormals=False, saturate=False) == E8M0:
         return ml_dtypes.float8_e8m0fnu
     plain = replace(format, subnormals=True, saturate=False)
@@ -157,43 +171,29 @@ def _apart(values: Floats, result: Floats) -> np.ndarray:
     return flat(values.copy() if np.may_share_memory(values, result) else values)
 
 
-def _chop_entries(
-    values: Floats, result: Floats, rule: rules.Rule, random: np.random.Generator | None
-) -> None:
+def _chop_entries(values: Floats, result: Floats, rule: rules.Rule, key: int) -> None:
     source = None if values is result else _apart(values, result)
-    spread(chop_all, rule, new_key(random), result.size, result.size, (source, result.reshape(-1)))
-
-
-def _chop_scales(
-    values: Floats, result: Floats, format: Format, mode: int, random: np.random.Generator | None
-) -> None:
-    """Round to powers of two. What is not positive becomes NaN, as in ml_dtypes."""
-    positive = np.where(values > 0, np.maximum(values, format.smallest_normal), np.nan)
-    _chop_entries(positive, result, rules.make_rule(format, mode), random)
+    spread(chop_all, rule, key, result.size, result.size, (source, result.reshape(-1)))
 
 
 def _chop_blocks(
     values: Floats,
     result: np.ndarray,
     format: BlockFormat,
-    mode: int,
+    rounding: tuple[int, int],
     saturate: bool,
     flip: float,
     random: np.random.Generator | None,
 ) -> None:
     starts, target = dense_starts(values.shape, format.size), result.reshape(-1)
-    source, key = _apart(values, result), new_key(random)
-    rounded = round_in_blocks(source, starts, format, mode, key, saturate, target)
+    mode, random_bits = rounding
+    source, key = _apart(values, result), new_key(random, mode)
+    rounded = round_in_blocks(source, starts, format, mode, key, saturate, target, random_bits)
     if flip and random is not None:
         scales = np.repeat(rounded.scales * rounded.tensor, np.diff(starts))
         np.divide(target, scales, out=target, where=scales > 0)
         _flip_bits(target, format.element, flip, random)
         target *= scales
-
-
-@functools.lru_cache(maxsize=256)
-def _rule(format: Format, mode: int) -> rules.Rule:
-    return rules.shortcut(format, mode) or rules.make_rule(format, mode)
 
 
 def _check_out(out: object, shape: tuple[int, ...], format: Format | BlockFormat) -> None:

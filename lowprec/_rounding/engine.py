@@ -6,12 +6,13 @@ import numbers
 import numpy as np
 
 from .._base.float_mode import ieee, in_ieee_mode
-from .._base.inputs import Doubles, Indices, one_of
+from .._base.inputs import Doubles, Indices, integer, one_of
 from .._formats.binary import FP64, Format
 from .._formats.types import Numbers
 from .._kernels import lanes, rules
 from .._kernels.chains import LONG
 from .._kernels.elementwise import ELEMENTWISE, OPERATIONS, count_strays, on_scalars, round_all
+from .._kernels.few_bits import KEY_MASK
 from .._kernels.jit import Compiled
 from .._kernels.rounding import NO_EVENTS, Tally
 from .events import Tracker
@@ -31,14 +32,30 @@ def rounding_mode(rounding: object) -> int:
     return rules.ROUNDINGS.index(one_of(rounding, "rounding", rules.ROUNDINGS))
 
 
+def few_bits(mode: int, random_bits: int | None, random_rule: str = "C") -> tuple[int, int]:
+    """Return the mode and the number of bits that these options ask for. 0 bits means all."""
+    rule = str(random_rule).upper()
+    if rule not in rules.RANDOM_RULES:
+        raise ValueError(f"random_rule must be 'A', 'B' or 'C', not {random_rule!r}")
+    if random_bits is None:
+        if rule != "C":
+            raise ValueError(f"random_rule={rule!r} has no effect without random_bits")
+        return mode, 0
+    count = integer(random_bits, "random_bits", 1, 32)
+    if mode != rules.STOCHASTIC:
+        raise ValueError(f"random_bits needs rounding='stochastic', not {rules.ROUNDINGS[mode]!r}")
+    return rules.FEW_A + rules.RANDOM_RULES.index(rule), count
+
+
 def is_random(mode: int) -> bool:
     """Tell whether a rounding mode draws random numbers."""
-    return mode in (rules.STOCHASTIC, rules.STOCHASTIC_EQUAL)
+    return mode in (rules.STOCHASTIC, rules.STOCHASTIC_EQUAL) or mode >= rules.FEW_A
 
 
-def new_key(random: np.random.Generator | None) -> int:
+def new_key(random: np.random.Generator | None, mode: int = rules.STOCHASTIC) -> int:
     """Pick where in the random sequence an operation starts; far enough apart never to meet."""
-    return 0 if random is None else random.bit_generator.random_raw() >> 2
+    key = 0 if random is None else random.bit_generator.random_raw() >> 2
+    return key & KEY_MASK if mode >= rules.FEW_A else key
 
 
 class Engine:
@@ -50,6 +67,8 @@ class Engine:
         The rule that is always right, and the cheap or native one, if there is one.
     cheap, native : bool
         Which of the two the shortcut is.
+    fused : bool
+        Whether the kernels round ``a * b + c`` once.
     lanes : LaneRule or None
         The rule for long products in float32, if the format and the rounding allow it.
     """
@@ -61,14 +80,25 @@ class Engine:
         tracker: Tracker,
         random: np.random.Generator | None = None,
         histogram: Indices | None = None,
+        *,
+        fused: bool = False,
+        random_bits: int = 0,
     ) -> None:
         self.format, self.mode, self.tracker, self.random = format, mode, tracker, random
-        self.exact = rules.make_rule(format, mode, histogram)
-        self.shortcut = rules.shortcut(format, mode) if histogram is None else None
+        self.fused, self.random_bits = fused, random_bits
+        self.exact = rules.make_rule(format, mode, histogram, rules.EXACT, fused, random_bits)
+        quick = histogram is None
+        self.shortcut = rules.shortcut(format, mode, fused, random_bits) if quick else None
         self.native = self.shortcut is not None and format.precision == 53
         self.cheap = self.shortcut is not None and not self.native
-        plain = mode == rules.NEAREST and histogram is None
-        self.lanes = lanes.lane_rule(format) if plain else None
+        self._binary = format._family == "rules"
+        plain = quick and mode == rules.NEAREST and not fused
+        suits = self._binary and format.kind not in ("se", "sf")
+        self.lanes = lanes.lane_rule(format) if plain and suits else None
+
+    def new_key(self) -> int:
+        """Return the number of an operation's first random draw."""
+        return 0 if self.random is None else new_key(self.random, self.mode)
 
     @ieee
     def holds(self, x: Doubles) -> bool:
@@ -92,7 +122,7 @@ class Engine:
         """Run a kernel of float32 lanes, and tell whether its output stands. If not, use `run`."""
         tally = spread(kernel, self.lanes, 0, size, work // _TERMS_PER_OPERATION, args)
         if not tally[0]:
-            self._report(operation, tally)
+            self.report(operation, tally)
         return not tally[0]
 
     def run(
@@ -113,7 +143,7 @@ class Engine:
         because it turns to the exact rule by itself.
         """
         if key is None:
-            key = 0 if self.random is None else new_key(self.random)
+            key = self.new_key()
         rule, tally = self.exact, NO_EVENTS
         if trusted and self.shortcut is not None:
             rule = self.shortcut
@@ -124,19 +154,17 @@ class Engine:
             rule = self.exact
             tally = spread(kernel, rule, key, size, 4 * work, args)
         binades = None
-        if tally[0] and operation is not None and self.tracker.awaits_overflow:
+        if tally[0] and operation is not None and self._binary and self.tracker.awaits_overflow:
             # The last argument is the output. A spare one shows it with the range lifted.
             unlimited = rule._replace(largest=FP64.max, histogram=None)
             spare = np.zeros(len(args[-1]))
             spread(kernel, unlimited, key, size, 4 * work, (*args[:-1], spare))
             binades = self._binades_over(spare)
-        self._report(operation, tally, binades)
+        self.report(operation, tally, binades)
 
     def scalar(self, operation: str, x: float, y: float, z: float) -> float:
         """Do an operation of `ELEMENTWISE` on floats, as `run` would."""
-        trusted = operation != "fma"
-        rule = self.shortcut if trusted and self.shortcut else self.exact
-        key = 0 if self.random is None else new_key(self.random)
+        rule, key = self.shortcut or self.exact, self.new_key()
         if rule.histogram is None and in_ieee_mode():
             if (kind := type(rule)) not in _SCALAR_KERNELS:
                 _SCALAR_KERNELS[kind] = on_scalars(rule)
@@ -144,14 +172,14 @@ class Engine:
             if result == result:
                 return result
         out = np.empty(1)
-        self.run(operation, ELEMENTWISE[operation], 1, 1, x, y, z, out, trusted=trusted, key=key)
+        self.run(operation, ELEMENTWISE[operation], 1, 1, x, y, z, out, key=key)
         return out.item()
 
     def convert(self, operation: str, kernel: Compiled, size: int, *args: Numbers) -> None:
         """Run a kernel that only rounds, for which the shortcut is right on any input."""
         rule, work = (self.exact, 2 * size) if self.shortcut is None else (self.shortcut, size)
-        tally = spread(kernel, rule, new_key(self.random), size, work, args)
-        self._report(operation, tally, self._binades_over(args[0]) if tally[0] else None)
+        tally = spread(kernel, rule, self.new_key(), size, work, args)
+        self.report(operation, tally, self._binades_over(args[0]) if tally[0] else None)
 
     def round(self, operation: str, x: Doubles) -> Doubles:
         """Return a rounded copy of a vector."""
@@ -168,10 +196,13 @@ class Engine:
         over = math.log2(largest) - math.log2(self.format.max) if largest else 0.0
         return math.ceil(over) if over > 0 else None
 
-    def _report(self, operation: str | None, tally: Tally, binades: int | None = None) -> None:
+    def report(self, operation: str | None, tally: Tally, binades: int | None = None) -> None:
+        """Record a kernel's events under `operation`, unless that is None."""
         if self.exact.histogram is not None:
             if operation is None:
                 self.exact.histogram[:] = 0
             self.tracker.collect_exponents()
         if tally != NO_EVENTS and operation is not None:
-            self.tracker.record(operation, tally, binades)
+            self.tracker.record(operation, tally, binades, self.format)
+
+    _report = report

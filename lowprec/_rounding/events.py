@@ -5,14 +5,17 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import TypeVar
 
 import numpy as np
 
 from .._formats.binary import Format
-from .._kernels.rounding import NO_EVENTS, Tally
+from .._kernels.rounding import Tally
 
 KINDS = ("overflow", "underflow", "invalid", "divide_by_zero")
+SATURATIONS = ("saturated_high", "saturated_low")  # a tapered format's, in place of the first two
+Counts = tuple[int, ...]  # of KINDS, and perhaps of SATURATIONS
 Place = tuple[str, str | None, tuple[str, str] | None]  # operation, label, part with its format
 _Key = TypeVar("_Key")
 
@@ -74,6 +77,11 @@ class Events:
         Sums, dot products and squared norms that lost over half of their value, with no
         cancellation to blame: their terms were too small to move the partial sum.
     first_stagnation : Origin or None
+    saturated_high, saturated_low : int
+        Results that a posit or takum stopped at its largest magnitude, or at its smallest. Such a
+        format never overflows or underflows.
+    first_saturation : Origin or None
+        The first stop at the largest magnitude.
     exponents : dict of int
         With ``histogram=True``, how many exact results had each binary exponent.
     """
@@ -85,9 +93,12 @@ class Events:
     divide_by_zero: int = 0
     first_overflow: Origin | None = None
     exponents: dict[int, int] = field(default_factory=dict, repr=False)
-    _places: dict[Place, Tally] = field(default_factory=dict, repr=False)
+    _places: dict[Place, Counts] = field(default_factory=dict, repr=False)
     stagnation: int = field(default=0, repr=False)
     first_stagnation: Origin | None = field(default=None, repr=False)
+    saturated_high: int = field(default=0, repr=False)
+    saturated_low: int = field(default=0, repr=False)
+    first_saturation: Origin | None = field(default=None, repr=False)
 
     @property
     def by_operation(self) -> dict[str, Counter[str]]:
@@ -111,10 +122,12 @@ class Events:
 
     def summary(self) -> str:
         """Describe the events in a few lines."""
-        totals = {kind: getattr(self, kind) for kind in (*KINDS, "stagnation")}
+        totals = {kind: getattr(self, kind) for kind in (*KINDS, *SATURATIONS, "stagnation")}
         lines = [_describe(totals) or "no events"]
         if self.first_overflow:
             lines.append(f"first overflow: {self.first_overflow}")
+        if self.first_saturation:
+            lines.append(f"first saturation: {self.first_saturation}")
         if self.first_stagnation:
             lines.append(f"first stagnation: {self.first_stagnation}")
         lines += [f"  part {p} in {f}: {_describe(seen)}" for (p, f), seen in self.by_part.items()]
@@ -131,18 +144,22 @@ class Events:
 
     __str__ = summary
 
-    def _add(self, place: Place, tally: Tally) -> None:
+    def _add(self, place: Place, tally: Counts) -> None:
         self.overflow += tally[0]
         self.underflow += tally[1]
         self.invalid += tally[2]
         self.divide_by_zero += tally[3]
-        a, b, c, d = self._places.get(place, NO_EVENTS)
-        self._places[place] = a + tally[0], b + tally[1], c + tally[2], d + tally[3]
+        if len(tally) > len(KINDS):
+            self.saturated_high += tally[4]
+            self.saturated_low += tally[5]
+        pairs = zip_longest(self._places.get(place, ()), tally, fillvalue=0)
+        self._places[place] = tuple([old + new for old, new in pairs])
 
     def _grouped(self, key: Callable[[Place], _Key]) -> dict[_Key, Counter[str]]:
         groups: dict[_Key, Counter[str]] = {}
         for place, tally in self._places.items():
-            seen = {kind: count for kind, count in zip(KINDS, tally, strict=True) if count}
+            counts = zip(KINDS + SATURATIONS, tally, strict=False)
+            seen = {kind: count for kind, count in counts if count}
             groups.setdefault(key(place), Counter()).update(seen)
         return groups
 
@@ -178,19 +195,30 @@ class Tracker:
         """Whether an overflow now would be someone's first, and so worth measuring."""
         return self._listeners[-1].first_overflow is None
 
-    def record(self, operation: str, tally: Tally, binades: int | None = None) -> None:
-        """Take the events of one kernel run, whose overflow was by `binades` if that is known."""
+    def record(
+        self,
+        operation: str,
+        tally: Tally | Counts,
+        binades: int | None = None,
+        format: Format | None = None,
+    ) -> None:
+        """Take the events of one kernel run, whose overflow was by `binades` if that is known.
+
+        `format` is the one that the kernel rounded to, if that is not the working format.
+        """
+        if len(tally) == len(KINDS) and (format or self.events.format).tapered:
+            tally = 0, 0, tally[2], tally[3], tally[0], tally[1]
         part = self.context.part
         place = operation, self.context.label, (part, self.events.format.name) if part else None
         for events in self._listeners:
             events._add(place, tally)
-        if not tally[0]:
+        if not (tally[0] or any(tally[4:5])):
             return
-        origin = self._origin(operation, binades)
+        origin, event = self._origin(operation, binades), "overflow" if tally[0] else "saturation"
         for events in self._listeners:
-            events.first_overflow = events.first_overflow or origin
+            setattr(events, f"first_{event}", getattr(events, f"first_{event}") or origin)
         if self.on_overflow != "record":
-            message = f"overflow of {self.events.format} in {origin}"
+            message = f"{event} of {format or self.events.format} in {origin}"
             if self.on_overflow == "raise":
                 raise FormatOverflowError(message)
             warnings.warn(message, RuntimeWarning, stacklevel=2)
