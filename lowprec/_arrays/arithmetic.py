@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from .._base.foreign import familiar
 from .._base.inputs import (
     Doubles,
     as_doubles,
@@ -228,7 +229,7 @@ class Arithmetic:
 
     def matmul(self, A: MatrixLike, B: MatrixLike) -> Numbers:
         """Return ``A @ B`` for vectors and dense or sparse matrices, as a dense array."""
-        return self._like(self._matmul(A, B), A, B)
+        return self._like(self._matmul(familiar(A, "A"), familiar(B, "B")), A, B)
 
     def _matmul(self, A: Numbers, B: Numbers) -> ArrayLike:
         if is_operator(B) and (is_operator(A) or sp.issparse(A)):
