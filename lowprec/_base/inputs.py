@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from .float_mode import ieee
+from .foreign import familiar
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.integer]
@@ -39,13 +40,29 @@ def as_doubles(x: object, name: str) -> Doubles:
     if np.ma.is_masked(x):
         raise TypeError(f"{name} has masked entries; fill them first")
     try:
-        array = np.asarray(x)
+        array = np.asarray(_dense(x, name))
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+    except RuntimeError as error:  # PyTorch's, for a list of tensors or one that has no values
+        raise TypeError(f"{name} cannot be made a NumPy array: {error}") from None
     if array.dtype is _FLOAT64:
         return array
     require_real(array.dtype, name, array)
     return _widened(array)
+
+
+def _dense(x: Any, name: str) -> object:
+    """Return `x` in a form that NumPy converts. Only a vector is small enough to fill in."""
+    if callable(x):
+        raise TypeError(f"{name} must be an array of numbers, not a function or an operator")
+    if not sp.issparse(x := familiar(x, name)):
+        return x
+    if math.prod(x.shape) not in x.shape:
+        raise TypeError(
+            f"{name} is a sparse matrix, but a dense array is needed here; convert it with"
+            " .toarray() in SciPy, .to_dense() in PyTorch or .todense() in other libraries"
+        )
+    return x.toarray()
 
 
 @ieee
@@ -97,6 +114,12 @@ def as_vector(x: object, name: str, length: int | None = None) -> Doubles:
 @ieee
 def as_matrix(A: Any, name: str) -> Doubles | sp.csr_array:
     """Return a float64 array, or a checked CSR array with sorted, distinct entries."""
+    if callable(A) and not is_operator(A):
+        raise TypeError(
+            f"{name} is a function, so its shape is unknown; give scipy.sparse.linalg"
+            ".LinearOperator((m, n), matvec=f), with rmatvec=g if the method needs the transpose"
+        )
+    A = familiar(A, name)
     matrix = A if sp.issparse(A) else as_doubles(A, name)
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be a matrix, but has shape {matrix.shape}")
