@@ -26,7 +26,8 @@ def _from_torch(tensor: Any, name: str) -> np.ndarray | sp.coo_array:
         raise TypeError(f"{name} is complex; only real data are supported")
     tensor = tensor.detach().cpu()
     if "sparse" not in str(tensor.layout):
-        return tensor.double().numpy(force=True)  # NumPy has neither bfloat16 nor 8-bit floats
+        # NumPy has neither bfloat16 nor 8-bit floats.
+        return (tensor.float() if tensor.element_size() < 4 else tensor).numpy(force=True)
     tensor = tensor.double().to_sparse_coo().coalesce()
     if tensor.dense_dim():
         return tensor.to_dense().numpy()
