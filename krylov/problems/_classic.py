@@ -6,8 +6,10 @@ from scipy.linalg import toeplitz
 from lowprec._backend import Seed, integer, positive
 
 from ._problem import Problem, with_noise
+from ._recipes import built_in
 
 
+@built_in
 def shaw(size: int = 128, *, noise_level: float = 0.01, seed: Seed = 0) -> Problem:
     """Shaw's (1972) light through a slit, by the midpoint rule on ``[-pi/2, pi/2]``.
 
@@ -27,6 +29,7 @@ def shaw(size: int = 128, *, noise_level: float = 0.01, seed: Seed = 0) -> Probl
     return with_noise("shaw", A, truth, noise_level, seed)
 
 
+@built_in
 def deriv2(size: int = 128, *, noise_level: float = 0.01, seed: Seed = 0) -> Problem:
     """The second derivative, by Galerkin's method with orthonormal box functions on ``[0, 1]``.
 
@@ -40,6 +43,7 @@ def deriv2(size: int = 128, *, noise_level: float = 0.01, seed: Seed = 0) -> Pro
     return with_noise("deriv2", A, np.sqrt(h) * t, noise_level, seed)
 
 
+@built_in
 def heat(
     size: int = 128, *, kappa: float = 1.0, noise_level: float = 0.01, seed: Seed = 0
 ) -> Problem:

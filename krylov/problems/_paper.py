@@ -10,6 +10,7 @@ from lowprec._backend import Doubles, Seed, integer
 
 from ._blur import Blur
 from ._problem import Problem, with_noise
+from ._recipes import built_in
 from ._tomography import parallel_beam
 
 
@@ -19,6 +20,7 @@ def _gaussian_blur(size: int, sigma: float) -> Doubles:
     )
 
 
+@built_in
 def spectra(size: int = 64, *, noise_level: float = 0.01, seed: Seed = 0) -> Problem:
     """An X-ray spectrum of four peaks, three samples wide, under Gaussian blur with sigma 2.
 
@@ -39,6 +41,7 @@ def spectra(size: int = 64, *, noise_level: float = 0.01, seed: Seed = 0) -> Pro
     return with_noise("spectra", _gaussian_blur(size, 2.0), truth, noise_level, seed)
 
 
+@built_in
 def piecewise(size: int = 256, *, noise_level: float = 0.01, seed: Seed = 0) -> Problem:
     """A piecewise-constant signal under Gaussian blur with sigma ``size / 64``.
 
@@ -50,6 +53,7 @@ def piecewise(size: int = 256, *, noise_level: float = 0.01, seed: Seed = 0) -> 
     return with_noise("piecewise", _gaussian_blur(size, size / 64), truth, noise_level, seed)
 
 
+@built_in
 def stars(size: int = 256, *, noise_level: float = 0.01, seed: Seed = 0) -> Problem:
     """A star field under atmospheric blur that varies across the image.
 
@@ -80,6 +84,7 @@ def _moffat(long: float, short: float, degrees: float) -> Doubles:
     return psf / psf.sum()
 
 
+@built_in
 def ct(size: int = 256, *, angles: int = 18, noise_level: float = 0.1, seed: Seed = 0) -> Problem:
     """A sparse image of a few soft-edged discs, seen by parallel rays from few angles.
 
