@@ -1,13 +1,15 @@
 """Random matrices with chosen singular values."""
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from lowprec._backend import Doubles, Seed, generator, integer, number
 
+from .._blas import serial_blas
 from ._problem import Problem, times
+from ._recipes import built_in
 
 
+@built_in
 def randsvd(size: int, condition: float, mode: int = 3, seed: Seed = 0) -> Problem:
     """A random square system of norm 1, with the modes of MATLAB's ``gallery("randsvd")``.
 
@@ -33,7 +35,7 @@ def randsvd(size: int, condition: float, mode: int = 3, seed: Seed = 0) -> Probl
     """
     size, condition = integer(size, "size", 2), number(condition, "condition", 1)
     mode, random = integer(mode, "mode", 1, 5), generator(seed)
-    with threadpool_limits(1, "blas"):  # the last bits depend on the threads
+    with serial_blas():  # the last bits depend on the threads
         left, right = _orthogonal(size, random), _orthogonal(size, random)
         x_true = random.standard_normal(size)
         A = (left * _singular_values(size, condition, mode, random)) @ right.T
