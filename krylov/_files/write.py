@@ -119,7 +119,7 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise ValueError(
-            f"{path}: cannot be written ({error.strerror or error}); "
-            "check the path, its permissions and the free space"
-        ) from error
+        fix = "check the path, its permissions and the free space"
+        if isinstance(error, PermissionError):  # On Windows, an open file cannot be replaced.
+            fix = "close it if a program such as Excel has it open, or check its permissions"
+        raise ValueError(f"{path}: cannot be written ({error.strerror or error}); {fix}") from error
