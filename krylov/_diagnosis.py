@@ -22,8 +22,14 @@ class Remedy:
         self.note, self.changes = note, changes
         self.code = ", ".join(f"{name}={value!r}" for name, value in changes.items())
 
+    def typed_as(self, code: str) -> "Remedy":
+        """Return the same remedy with another `code`."""
+        typed = Remedy(self.note, **self.changes)
+        typed.code = code
+        return typed
+
     def __str__(self) -> str:
-        return f"{self.code} {self.note}".strip()
+        return _noted(self.code, self.note)
 
     def __repr__(self) -> str:
         return f"<Remedy: {self}>"
@@ -35,7 +41,8 @@ class Remedy:
         return hash(str(self))
 
 
-MORE_PRECISION = Remedy("a more precise format")  # the run names one, or drops this in double
+# `solve` names the format for these two, or drops them if there is none.
+MORE_PRECISION, MORE_RANGE = Remedy("a more precise format"), Remedy("a format of wider range")
 
 
 class Diagnosis(str):
@@ -69,7 +76,7 @@ class Diagnosis(str):
 
     def worded(self, spell: Callable[[Mapping[str, Any]], str]) -> str:
         """Return the sentence with each remedy's changes as `spell` writes them, say as flags."""
-        typed = [f"{spell(r.changes) if r.changes else ''} {r.note}".strip() for r in self.remedies]
+        typed = [_noted(spell(r.changes) if r.changes else "", r.note) for r in self.remedies]
         return _sentence(self.finding, typed)
 
 
@@ -83,6 +90,10 @@ def diagnosis(
     return made
 
 
+def _noted(code: str, note: str) -> str:
+    return f"{code} ({note})" if code and note else code or note
+
+
 def _sentence(finding: str, remedies: Iterable[str]) -> str:
-    advice = ", or ".join(remedies)
-    return f"{finding}; use {advice}." if advice else f"{finding}."
+    advice = "; or ".join(remedies)
+    return f"{finding}. Use {advice}." if advice else f"{finding}."

@@ -4,9 +4,24 @@ import math
 
 from lowprec._backend import Doubles, peak_index
 
+from ._diagnosis import Diagnosis
+
 
 class Halt(Exception):
-    """A numerical reason to stop. `solve` turns it into a status; it never reaches the caller."""
+    """A numerical reason to stop. `solve` turns it into a status; it never reaches the caller.
+
+    Its reason is a clause, or a `Diagnosis` that is then the run's warning too.
+    """
+
+    def __init__(self, reason: str = "the method could not go on") -> None:
+        self.diagnosis = reason if isinstance(reason, Diagnosis) else None
+        super().__init__(_clause(self.diagnosis.finding) if self.diagnosis else reason)
+
+
+def _clause(sentence: str) -> str:
+    """Lower a sentence's first letter, unless its first word is a matrix."""
+    is_word = sentence[1:2].islower()
+    return sentence[0].lower() + sentence[1:] if is_word else sentence
 
 
 class NotFinite(Halt):
@@ -17,15 +32,24 @@ class NotFinite(Halt):
 
 
 class Underflow(Halt):
-    """The norm of a non-zero vector became zero. `size` is what was too small, if it is known."""
+    """A quantity became zero. `size` is what was too small, if it is known.
 
-    def __init__(self, reason: str, size: float = 0.0) -> None:
+    Unless told otherwise it is a norm or an inner product, which a wider sum would save.
+    """
+
+    def __init__(self, reason: str, size: float = 0.0, of_norm: bool = True) -> None:
         super().__init__(reason)
-        self.size = size
+        self.size, self.of_norm = size, of_norm
 
 
 class Unsuitable(Halt):
-    """The matrix lacks a property that the method needs. Its argument is a `Diagnosis`."""
+    """The matrix lacks a property that the method needs. Its reason is a `Diagnosis`."""
+
+    def __init__(self, reason: str) -> None:
+        plain = not isinstance(reason, Diagnosis)
+        super().__init__(
+            Diagnosis("unsuitable", reason[0].upper() + reason[1:].rstrip(".")) if plain else reason
+        )
 
 
 class Exhausted(Halt):

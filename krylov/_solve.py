@@ -1,7 +1,8 @@
 """The entry point of every method."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
@@ -12,7 +13,10 @@ from ._given.data import Data
 from ._given.parts import ArithmeticLike, Parts
 from ._methods import MethodLike, get_method
 from ._penalties.regularizers import Regularizer
+from ._remedies import Call
 from ._request.combinations import settle
+from ._request.idle import idle_warnings
+from ._request.keywords import explains_keywords
 from ._request.options import OPTIONS
 from ._request.scaling import scaled, wants_scaling
 from ._results.result import Result, State
@@ -22,6 +26,7 @@ from ._spaces.preconditioners import PreconditionerLike
 from .problems._blur import Blur
 
 
+@explains_keywords
 @ieee
 def solve(
     A: MatrixLike,
@@ -161,7 +166,7 @@ def solve(
     ('converged', [1.0, 0.5])
     """
     options = {name: value for name, value in locals().items() if name in OPTIONS}
-    return solve_checked(Data(A, b, x_true=x_true), method, arithmetic, **options)
+    return solve_checked(Data(A, b, x_true=x_true), method, arithmetic, supplied=(), **options)
 
 
 @ieee
@@ -170,16 +175,23 @@ def solve_checked(
     method: MethodLike,
     arithmetic: ArithmeticLike,
     observer: Observer | None = None,
+    supplied: Container[str] = ("noise_level", "seed"),
     **given: object,
 ) -> Result:
-    """Solve with data that are already checked. `observer` sees each step, and cannot stop it."""
+    """Solve with data that are already checked.
+
+    `observer` sees each step, and cannot stop it. `supplied` names the options that a front end
+    passes to every method, which therefore need not have an effect.
+    """
     chosen, parts = get_method(method), Parts(arithmetic, data.operator)
     options = settle(chosen, given, data, parts)
+    call, idle = Call(chosen, given, data, parts), list(idle_warnings(options, parts, supplied))
     parts.include(options.M, options.regularizer.L)
     if isinstance(data.A, Blur) and not is_native(parts.A.ar) and (note := data.A.cost_note()):
-        warnings.warn(note, stacklevel=5)
+        warnings.warn(note, stacklevel=6)
     if options.x0 is not None:
         data = data.starting_at(options.x0)
     if wants_scaling(options, data, parts):
         data, options = scaled(data, options, parts)
-    return run(parts, data, options, observer)
+    result = run(parts, data, options, observer)
+    return replace(result, warnings=tuple(map(call.fitted, [*result.warnings, *idle])))

@@ -1,7 +1,8 @@
 """The arithmetic of each part of a solve."""
 
+import inspect
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, TypeAlias
 
 from lowprec import Arithmetic, BlockFormat, Format, Operator
@@ -13,10 +14,13 @@ from lowprec._backend import (
     enter_part,
     is_native,
     named_format,
+    settings_of,
     suggestion,
 )
 
 PARTS = ("A", "basis", "M", "factor", "x", "residual")
+SETTINGS = tuple(inspect.signature(Arithmetic).parameters)
+_UNDESCRIBED = ("seed", "on_overflow", "histogram")
 Choice: TypeAlias = FormatLike | Arithmetic | BlockFormat
 ArithmeticLike: TypeAlias = FormatLike | Arithmetic | Mapping[str, Choice]
 
@@ -119,6 +123,18 @@ class Parts:
         theirs = [arithmetic_of(matrix) for matrix in matrices if isinstance(matrix, Operator)]
         self.all = tuple(dict.fromkeys([*self.all, *theirs]))
 
+    def described(self, names: Container[str]) -> dict[str, str]:
+        """Return the arithmetic of these parts in words, such as "fp16 (accumulate=fp32)"."""
+        words = {}
+        for name in filter(names.__contains__, PARTS):
+            settings = settings_of(self.arithmetics[name])
+            format = settings.pop("format")
+            if name == "A" and self.blocks:
+                settings["storage"] = self.blocks.name
+            listed = ", ".join(f"{k}={v}" for k, v in settings.items() if k not in _UNDESCRIBED)
+            words[name] = f"{format} ({listed})" if listed else str(format)
+        return words
+
     def counts(self) -> Counter[str]:
         """Return the operations of all parts so far."""
         return sum((ar.counts for ar in self.all), Counter())
@@ -136,9 +152,11 @@ def check_part_names(given: Mapping[str, object]) -> None:
     """Refuse a key that names no part."""
     for name in given:
         if name not in (known := ("default", *PARTS)):
+            hint = suggestion(str(name), known)
+            if name in SETTINGS:
+                hint = f" It is a setting: give a part lowprec.Arithmetic(..., {name}=...)."
             raise ValueError(
-                f"arithmetic has no part {name!r}.{suggestion(str(name), known)}"
-                f" The parts are {', '.join(known)}."
+                f"arithmetic has no part {name!r}.{hint} The parts are {', '.join(known)}."
             )
 
 

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lowprec import Events, chop
-from lowprec._backend import Doubles
+from lowprec._backend import Doubles, products_of, reductions_of
 
+from .._diagnosis import Diagnosis
+from .._given.adjoints import unmatched
 from .._given.data import Data
 from .._given.parts import Parts
 from .._halt import Halt
@@ -30,7 +32,7 @@ class Setup:
     def __init__(self, parts: Parts, data: Data, options: Options, events: Events) -> None:
         self.parts, self.data, self.options, self.events = parts, data, options, events
         self.monitors: list[Monitor] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Diagnosis] = []
         self.M = None
         if options.M is not None:
             self.M = Preconditioner(options.M, data, parts.factor, options.scale)
@@ -43,6 +45,14 @@ class Setup:
         return self._system(Parts("fp64"))
 
     @functools.cached_property
+    def adjoint_warnings(self) -> list[Diagnosis]:
+        """Of the operators whose transposes the run relies on, those that fail a test in double."""
+        options, method = self.options, self.options.method
+        if not (method.two_sided or method.own or options.normal_rtol):
+            return []
+        return unmatched(A=self.data.A, L=options.regularizer.L)
+
+    @functools.cached_property
     def bounds(self) -> Bounds:
         """The bounds, each moved inward to a value of the format that holds x."""
         assert self.options.bounds is not None
@@ -53,10 +63,19 @@ class Setup:
             raise ValueError(f"bounds leave no value of {format} between them; widen them")
         return low, high
 
-    def warn(self, warning: str) -> None:
+    def warn(self, warning: Diagnosis) -> None:
         """Add a warning that holds whatever the status."""
         if warning not in self.warnings:
             self.warnings.append(warning)
+
+    def work(self) -> dict[str, int]:
+        """Return running counts of the products with A, and of the reductions of long vectors."""
+        system, lengths = self.system, {self.data.m, self.data.n, self.system.coefficient_count}
+        operators = {vars(system).get(name) for name in ("_A", "_A_of_residual")} - {None}
+        return {
+            "products": sum(map(products_of, getattr(system, "operators", operators))),
+            "reductions": sum(reductions_of(ar)[n] for ar in self.parts.all for n in lengths),
+        }
 
     def clip(self, x: Doubles) -> Doubles:
         """Return the nearest point within the bounds, if there are any."""
@@ -119,7 +138,7 @@ class Retreat(NamedTuple):
 
     step: int
     iterate: Iterate
-    warning: str
+    warning: Diagnosis
 
 
 class Report(NamedTuple):
@@ -128,7 +147,7 @@ class Report(NamedTuple):
     Attributes
     ----------
     factorization : Factorization or None
-    warnings : list of str
+    warnings : list of Diagnosis
         That hold whatever the status.
     symptoms : callable
         Returns the warnings that matter only if the problem was not solved.
@@ -136,13 +155,16 @@ class Report(NamedTuple):
         Returns the relative residual that the method's own recurrences imply, if they do.
     norm_symptoms : callable
         Returns warnings that matter even with a small residual, since they spoil the error.
+    cause : callable
+        Given the halt, or None at `maxiter`, returns why the run fell short, if the monitor knows.
     """
 
     factorization: Factorization | None = None
-    warnings: Sequence[str] = ()
-    symptoms: Callable[[], list[str]] = list
+    warnings: Sequence[Diagnosis] = ()
+    symptoms: Callable[[], list[Diagnosis]] = list
     implied: Callable[[], float | None] | None = None
-    norm_symptoms: Callable[[], list[str]] = list
+    norm_symptoms: Callable[[], list[Diagnosis]] = list
+    cause: Callable[[Halt | None], list[Diagnosis]] = lambda _: []
 
 
 class Monitor:

@@ -15,15 +15,9 @@ from .options import OPTIONS, Options, check_values
 def settle(method: Algorithm, given: Mapping[str, object], data: Data, parts: Parts) -> Options:
     """Return the options of one solve, or raise before any work is done."""
     values = check_values(given, data)
-    if "lam" not in method.takes and values.get("lam") == "auto":
-        values["lam"] = None
-    if method.kind == "mm" and method.sketched and values.get("sketch") == "countsketch":
-        del values["sketch"]  # the only kind that it has
-    for name, value in values.items():
-        option = OPTIONS[name]
-        unset = value is None or name == "regularizer" or _is(value, option.default)
-        if not (unset or option.applies(method)):
-            raise ValueError(method.refusal(name, option.instead))
+    for name in lacked(method, values):
+        raise ValueError(method.refusal(name, OPTIONS[name].instead))
+    values = {name: value for name, value in values.items() if not _is_implied(method, name, value)}
     options = Options(method, **values, adaptive=_adaptive(method, values))
     if options.adaptive:
         setattr(options, options.adaptive, None)
@@ -35,6 +29,23 @@ def settle(method: Algorithm, given: Mapping[str, object], data: Data, parts: Pa
     if options.M is not None:
         _check_preconditioner(options, data)
     return options
+
+
+def lacked(method: Algorithm, values: Mapping[str, object]) -> list[str]:
+    """Return the options that have a value, and that a method does not have."""
+    return [
+        name
+        for name, value in values.items()
+        if not (value is None or name == "regularizer" or OPTIONS[name].applies(method))
+        and not (_is(value, OPTIONS[name].default) or _is_implied(method, name, value))
+    ]
+
+
+def _is_implied(method: Algorithm, name: str, value: object) -> bool:
+    """Tell whether a value only says what a method that lacks the option does anyway."""
+    if name == "sketch" and method.sketched and name not in method.takes:
+        return _is(value, "countsketch")
+    return name == "lam" and name not in method.takes and _is(value, "auto")
 
 
 def settle_lam(options: Options, data: Data) -> None:

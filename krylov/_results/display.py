@@ -40,7 +40,14 @@ def as_html(result: Solved) -> str:
 
 
 def _title(result: Solved) -> str:
-    return f"{result.method} in {result.events.format}: {result.status}"
+    parts: dict[str, list[str]] = {}
+    for part, arithmetic in result.arithmetic.items():
+        parts.setdefault(arithmetic, []).append(part)
+    where = "; ".join(
+        f"{arithmetic} for {', '.join(names)}" if len(parts) > 1 else arithmetic
+        for arithmetic, names in parts.items()
+    )
+    return f"{result.method} in {where or result.events.format}: {result.status}"
 
 
 def _facts(result: Solved) -> list[tuple[str, str]]:

@@ -7,13 +7,15 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lowprec import BlockFormat, Events, Format, Origin
+from lowprec import BlockFormat, Events, Format, Origin, get_format
 
+from .._diagnosis import Remedy, diagnosis
 from .result import Factorization, History, Result
 from .saving import HEADER, VERSION
 
@@ -35,7 +37,10 @@ _RECORDS: dict[str, Callable[..., object]] = {
     "Events": Events,
     "Origin": Origin,
     "Format": Format,
+    "NamedFormat": get_format,
     "BlockFormat": BlockFormat,
+    "Diagnosis": diagnosis,
+    "Remedy": lambda note, changes, code: Remedy(note, **changes).typed_as(code),
 }
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError),
@@ -77,7 +82,13 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         )
     if not isinstance(result, Result):
         raise ValueError(f"{path} holds no result")
-    return result
+    return _from_version_1(result) if header["version"] == 1 else result
+
+
+def _from_version_1(result: Result) -> Result:
+    """Keep each warning's sentence. Its cause and remedies were not recorded apart from it."""
+    findings = (warning.removesuffix(".") for warning in result.warnings)
+    return replace(result, warnings=tuple(diagnosis("unrecorded", it, (), {}) for it in findings))
 
 
 def _decode(value: Any, arrays: Mapping[str, NDArray[np.generic]]) -> object:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lowprec import Events
 from lowprec._backend import Doubles
 
+from .._diagnosis import Diagnosis
 from . import display, plotting, saving
 from .factorization import Factorization
 
@@ -25,8 +26,9 @@ class History:
     Attributes
     ----------
     residual : ndarray
-        The relative residual that the method minimises: a quasi-residual for CMRH and LSLU, and
-        an estimate for sketched methods.
+        The method's own value of ``|b - A x| / |b|``: a quasi-residual for CMRH and LSLU, and an
+        estimate for sketched methods. It is the true one if M is on the left, or if your own
+        method reports none.
     lam : ndarray
         The regularization parameter; 0 without a penalty.
     error : ndarray or None
@@ -34,6 +36,14 @@ class History:
     true_residual, objective, basis_condition, certified : ndarray or None
         With ``diagnostics=True``: ``|b - A x| / |b|``; the function that the method aims to
         lower; the condition number of U; and whether the paper's bound proves that it fell.
+    products, reductions : ndarray
+        From the start of the run: the products with A or its transpose, and the reductions of
+        long vectors. A reduction is what would be one all-reduce on a cluster: an inner product,
+        a norm, a pivot search, or a batch of them. None in a result saved in format 1.
+    orthogonality_loss : ndarray or None
+        With ``diagnostics=True``, the 2-norm of ``I - U.T U`` for a basis by Gram-Schmidt.
+    preconditioned_residual : ndarray or None
+        With M on the left, the relative residual that the method sees, which is that of ``M r``.
     """
 
     residual: Doubles
@@ -43,6 +53,10 @@ class History:
     objective: Doubles | None = None
     basis_condition: Doubles | None = None
     certified: NDArray[np.bool_] | None = None
+    products: NDArray[np.int64] | None = None
+    reductions: NDArray[np.int64] | None = None
+    orthogonality_loss: Doubles | None = None
+    preconditioned_residual: Doubles | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,8 +87,12 @@ class Result:
         Of the CMRH, LSLU, GMRES and LSQR families, if the process could start.
     true_residual : float
         ``|b - A x| / |b|`` in double, with the caller's `A` and `b`.
-    warnings : tuple of str
-        Reasons to doubt `x`, each with what to change. A healthy run has none.
+    warnings : tuple of Diagnosis
+        Sentences that say what is wrong and what to change. A healthy run has none.
+    arithmetic : dict
+        For each part that the method used, its format and any other settings, in words.
+    method_version : int, str or None
+        The version of your own `Method`.
     """
 
     method: str
@@ -91,7 +109,9 @@ class Result:
     best_error: float | None
     factorization: Factorization | None
     true_residual: float = float("nan")
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnosis, ...] = ()
+    arithmetic: dict[str, str] = field(default_factory=dict)
+    method_version: int | str | None = None
 
     to_frame, save = display.to_frame, saving.save
     __repr__, _repr_html_ = display.summary, display.as_html

@@ -1,9 +1,12 @@
 """Writing a result to a file.
 
-Format 1 is a NumPy ``.npz`` archive with no pickles. Its entry "lowprec" is JSON text,
-``{"version": 1, "result": ...}``. There, whatever JSON lacks is an object with one key that names
+Format 2 is a NumPy ``.npz`` archive with no pickles. Its entry "lowprec" is JSON text,
+``{"version": 2, "result": ...}``. There, whatever JSON lacks is an object with one key that names
 its kind: "array" with the name of another entry, "tuple", "dict" or "Counter" with a list of
-entries or pairs, or the name of a record with its fields.
+entries or pairs, or the name of a record with its fields. A posit or takum is a "NamedFormat".
+
+Format 1 had plain sentences as warnings, and lacked the fields of `Result`, `History` and `Events`
+that follow `warnings`, `certified` and `first_stagnation`. They take their defaults on reading.
 """
 
 import json
@@ -15,12 +18,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from lowprec import Format
 from lowprec._backend import boolean
 
+from .._diagnosis import Diagnosis, Remedy
 from .._files import check_writable, whole_file
 from .protocol import Solved
 
-VERSION = 1
+VERSION = 2
 HEADER = "lowprec"
 FACTORS = ("Z", "U", "H", "V", "T")
 Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
@@ -59,7 +64,7 @@ def _encode(value: object, name: str, arrays: dict[str, NDArray[np.generic]]) ->
 
     if isinstance(value, np.generic):
         value = value.item()
-    if value is None or isinstance(value, (str, int, float)):
+    if value is None or (isinstance(value, (str, int, float)) and type(value) is not Diagnosis):
         return value
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         arrays[name] = value
@@ -68,7 +73,11 @@ def _encode(value: object, name: str, arrays: dict[str, NDArray[np.generic]]) ->
         return {"tuple": each(value)}
     if isinstance(value, dict):
         return {"Counter" if isinstance(value, Counter) else "dict": each(tuple(value.items()))}
-    if is_dataclass(value):
+    if isinstance(value, Format) and type(value) is not Format:
+        return {"NamedFormat": {"format": value.name}}
+    if isinstance(value, (Diagnosis, Remedy)):
+        parts = tuple(vars(value))
+    elif is_dataclass(value):
         parts = tuple(field.name for field in fields(value))
     elif all(hasattr(type(value), factor) for factor in FACTORS):
         parts = FACTORS

@@ -1,218 +1,260 @@
-"""The warnings of a result: each is a cause, in the user's terms, and what to change."""
+"""The warnings of a finished run. Each names a cause, in the user's terms, and what to change."""
 
-import math
 from collections.abc import Iterator
 
-from lowprec import Events, Origin
-from lowprec._backend import peak
+from lowprec._backend import double_norm
 
-from .._halt import Exhausted, Halt, Singular, Underflow, Unsuitable, Vanished
+from .._diagnosis import MORE_PRECISION, Diagnosis, Remedy
+from .._given.data import has_transpose
+from .._halt import Breakdown, Exhausted, Halt, Returned, Singular
 from .._iterations.protocol import Iterate, Report, Setup
-from .._penalties.regularizers import Unweighted
+from .range_advice import of_range, of_tapering
 from .stopping import Ending, Stopping
 
-_QUANTITIES = {
-    "first residual": "the first residual",
-    "next vector of U": "a new basis vector",
-    "next vector of V": "a new basis vector",
-    "A z": "a product with A",
-    "A p": "a product with A",
-    "A' u": "a product with the transpose of A",
-    "direction z": "a weighted direction",
-    "factor of W L Z": "the weighted directions",
-    "projected problem": "the coefficients of x",
-}
-_ACCUMULATE = "accumulate='fp32'"
 _ATTAINABLE = 30  # times the coarsest format's eps: a residual that rounding alone explains
 _WORKING = 4  # the same for a residual that leaves nothing to gain
 _UNFITTED, _AMPLE_STEPS = 0.3, 16  # a relative residual that so many steps should have got under
+_IN_DOUBLE = {"x": "fp64", "residual": "fp64"}
 
 
 class Advice:
-    """Reads a finished run."""
+    """Reads a run whose answer is `iterate`, with the true relative residual `true`."""
 
     def __init__(
-        self, setup: Setup, ending: Ending, halt: Halt | None, events: Events, true: float
+        self,
+        setup: Setup,
+        stopping: Stopping | None,
+        ending: Ending,
+        halt: Halt | None,
+        iterate: Iterate,
+        true: float,
     ) -> None:
-        self._setup, self._options, self._status = setup, setup.options, ending.status
-        self._halt, self._events, self._true = halt, events, true
-        eps = max(format.eps for format in setup.parts.iterating)
-        self._floor = max(min(_ATTAINABLE * eps, 0.05), 1e-12)
-        self._exact = _WORKING * eps
+        self._setup, self._options, self._method = setup, setup.options, setup.options.method
+        self._stopping, self._status, self._halt = stopping, ending.status, halt
+        self._iterate, self._true = iterate, true
+        self._eps = max(format.eps for format in setup.parts.iterating)
+        self._floor = max(min(_ATTAINABLE * self._eps, 0.05), 1e-12)
+        self._solved = true <= self._floor
 
-    def warnings(
-        self, steps: int, iterate: Iterate, report: Report, stopping: Stopping | None
-    ) -> list[str]:
+    def warnings(self, steps: int, report: Report) -> list[Diagnosis]:
         """Return the warnings, causes before their effects."""
-        found = [*self._of_range(), *self._of_sums(), *report.warnings]
+        setup, solved = self._setup, self._solved
         if self._status == "converged":  # checked, so nothing on the way there matters
-            return list(report.warnings)
-        solved = self._true <= self._floor
-        if self._status == "breakdown":
-            found += self._of_breakdown(iterate, solved)
-        if not solved:
+            return [*report.warnings, *([] if solved else setup.adjoint_warnings)]
+        found = [*of_range(setup, self._status, self._halt, self._floor if solved else 0.0)]
+        found += report.warnings
+        causes = [] if solved else [*setup.adjoint_warnings, *self._of_weighting()]
+        if not causes and self._status in ("stalled", "breakdown", "maxiter"):
+            causes = report.cause(self._halt)
+        found += [*causes, *self._of_ending(steps, explained=bool(causes))]
+        if not (solved or causes):
             found += report.symptoms()
         if self._status not in ("overflow", "underflow"):
-            found += self._of_residual(iterate, report, stopping, solved)
+            found += self._of_residual(report, steps)
             found = found or list(self._of_fit(steps))
-        if not found and self._true > self._exact:
+        if not found and self._true > _WORKING * self._eps:
             found += report.norm_symptoms()
-        return found
+        return [*of_tapering(setup), *found] if found else []
 
-    def _of_range(self) -> Iterator[str]:
-        if first := self._events.first_overflow:
-            excess = f" by {_binades(first.binades)}" if first.binades else ""
-            lasting = (
-                "" if self._status == "overflow" else ", and the run went on with a wrong value"
-            )
-            yield (
-                f"{_place(first)} exceeded the range of {first.format}{excess}{lasting};"
-                f" {self._cure_for_overflow(first)}."
-            )
-        if self._status == "underflow":
-            halt, format = self._halt, self._setup.system.ar.format
-            size = halt.size if isinstance(halt, Underflow) else 0.0
-            if isinstance(halt, Vanished) and not self._setup.system.b.any():
-                size, format = peak(self._setup.data.b), self._setup.parts.residual.ar.format
-            short = math.log2(format.smallest_subnormal) - math.log2(size) if size else 0.0
-            amount = f", {_binades(math.ceil(short))} below" if short > 0 else " below"
-            cures = self._rescaling()
-            if "norm" in str(halt):
-                cures = ["norm='scaled' or " + _ACCUMULATE + " in the Arithmetic"]
-            if self._true <= self._floor:
-                cures = [f"rtol={self._floor:.1g}, since x is already about as good as it can be"]
-            yield f"{_capital(str(halt))}{amount} the range of {format}; use {' or '.join(cures)}."
-
-    def _rescaling(self) -> list[str]:
-        return ["a format with more exponent bits" if self._options.scale else "scale=True"]
-
-    def _cure_for_overflow(self, first: Origin) -> str:
-        cures = self._rescaling()
-        if first.operation == "norm" and first.binades:
-            # The norm itself, which is the root of what overflowed, must fit too.
-            narrowest = min(format.max for format in self._setup.parts.iterating)
-            if first.binades < math.log2(narrowest):
-                cures.append(f"norm='scaled' or {_ACCUMULATE} in the Arithmetic")
-            else:
-                return f"use {cures[0]}, as a scaled norm or an accumulator cannot hold it either"
-        return f"use {', or '.join(cures)}"
-
-    def _of_sums(self) -> Iterator[str]:
-        if first := self._events.first_stagnation:
-            yield (
-                f"{_place(first)} lost most of its value in {first.format}, because its terms were"
-                f" too small to move the sum; use {_ACCUMULATE} in the Arithmetic, or"
-                " summation='pairwise' if the terms themselves do not underflow."
+    def _of_weighting(self) -> Iterator[Diagnosis]:
+        setup, data = self._setup, self._setup.data
+        left = setup.M is not None and setup.system.residual_is_transformed
+        ended = self._status in ("stalled", "breakdown")
+        if left and self._method.two_sided and (data.m > data.n or ended):
+            yield Diagnosis(
+                "weighted-problem",
+                "With M on the left the method minimises |M (b - A x)|. Where no x fits b, that is"
+                " a weighted problem, whose solution is not the least-squares one",
+                Remedy(M=None, side="right"),
+                Remedy("side='right' with an M that has as many rows as x"),
             )
 
-    def _of_breakdown(self, iterate: Iterate, solved: bool) -> Iterator[str]:
-        halt = self._halt
-        if isinstance(halt, Unsuitable):
-            yield f"{_capital(str(halt)).rstrip('.')}."
-        elif not isinstance(halt, Exhausted):
-            yield f"{_capital(str(halt))}; check A, M and the regularizer for NaN and infinity."
-        elif not (solved or iterate.lam):
-            lost = "lost rank" if isinstance(halt, Singular) else "cannot grow"
-            yield (
-                f"The basis {lost} before the problem was solved: A is singular or too ill"
-                " conditioned for this arithmetic, so x may be mostly noise; use a penalty, as in"
-                " 'h-lsqr', or stop='discrepancy'."
+    def _of_ending(self, steps: int, explained: bool) -> Iterator[Diagnosis]:
+        halt, options, true = self._halt, self._options, self._true
+        if halt and halt.diagnosis:
+            yield halt.diagnosis
+        elif self._status == "breakdown" and not isinstance(halt, Exhausted):
+            yield self._of_nan()
+        elif explained:
+            return
+        elif self._status == "breakdown" and isinstance(halt, Breakdown):
+            yield Diagnosis(
+                "breakdown",
+                "The method broke down at a true residual of {true:.3g}: {reason}",
+                Remedy(restart=max(steps, 1)) if steps and not options.restart else MORE_PRECISION,
+                true=true,
+                reason=str(halt),
             )
-
-    def _of_residual(
-        self, iterate: Iterate, report: Report, stopping: Stopping | None, solved: bool
-    ) -> Iterator[str]:
-        options, true = self._options, self._true
-        method, stalled = options.method, self._status == "stalled"
-        if options.stop == "discrepancy" and stopping and not stopping.fits_the_noise(true):
-            twin = f"'ss-{method.name}', " if method.quasi else ""
-            yield (
-                f"stop='discrepancy' was not met: the true residual is {true:.3g}, and noise_level"
-                f" {options.noise_level:.3g}; use {twin}a penalised method with lam='auto', or"
-                " more steps if the status is maxiter."
-            )
-        elif stalled:
-            yield self._of_stall()
-        elif not solved and true > 2 * iterate.residual:
-            implied = report.implied and report.implied()
-            if implied is not None and true > 2 * implied:
-                yield (
-                    f"The method's own residual, {implied:.3g}, has left the true one, {true:.3g},"
-                    " through rounding errors; judge by true_residual, and use restart= or a more"
-                    " precise format."
+        elif isinstance(halt, Returned) and self._status != "stalled":
+            if not steps:
+                yield Diagnosis("no-steps", "The method returned without yielding an x")
+            elif options.rtol or options.normal_rtol:
+                yield Diagnosis(
+                    "returned",
+                    "The method returned before the tolerance was met, at a true residual of"
+                    " {true:.3g}",
+                    Remedy("to call it again on the residual", restart=steps),
+                    true=true,
                 )
-            elif implied is not None and method.sketched and implied > 3 * iterate.residual:
-                yield (
-                    f"The sketch puts the residual at {iterate.residual:.3g}, and it is"
-                    f" {true:.3g}; raise sketch_size."
-                )
-        if stopping and true > 2 * max(self._starting_residual(), 1.0):
-            yield (
-                f"The true residual has grown to {true:.3g}, so x is worse than none; use"
-                " 'gmres' or 'lsqr', whose residuals cannot grow, or a more precise format."
+        elif self._status == "breakdown" and not (self._solved or self._iterate.lam):
+            yield Diagnosis(
+                "singular",
+                "The basis {ended} before the problem was solved: {matrix} is singular or too ill"
+                " conditioned for this arithmetic, so x may be mostly noise",
+                *([Remedy(M=None)] if options.M is not None else []),
+                Remedy("for its penalty", method="h-lsqr"),
+                Remedy(stop="discrepancy"),
+                ended="lost rank" if isinstance(halt, Singular) else "stopped growing",
+                matrix="A" if options.M is None else "M or A",
             )
-        weighted = method.flexible and not (isinstance(options.regularizer, Unweighted))
+        elif self._status == "stalled" and not self._misses_the_noise():
+            yield self._of_stall(steps)
+
+    def _of_nan(self) -> Diagnosis:
+        events, reason = self._setup.events, str(self._halt)
+        if self._method.own and (events.invalid or events.divide_by_zero):
+            return Diagnosis(
+                "not-finite",
+                "The method divided by zero or made a NaN, so {reason}; result.events says where",
+                Remedy("`raise krylov.Breakdown(...)` where a divisor can vanish"),
+                reason=reason,
+            )
+        return Diagnosis(
+            "not-finite",
+            "The run failed because {reason}; check A, M and the regularizer for NaN and infinity",
+            reason=reason,
+        )
+
+    def _misses_the_noise(self) -> bool:
+        asked = self._options.stop == "discrepancy"
+        return bool(asked and self._stopping and not self._stopping.fits_the_noise(self._true))
+
+    def _of_stall(self, steps: int) -> Diagnosis:
+        options, true, stopping = self._options, self._true, self._stopping
+        assert stopping is not None
+        reached = "The true residual stopped at {true:.3g}"
+        reached += ", above the tolerance" if options.rtol or options.normal_rtol else ""
+        of_residual, of_gradient, optimality = self._backward_errors(stopping)
+        noise = min(_ATTAINABLE * self._eps, 0.3)
+        if options.rtol and of_residual > noise and optimality <= noise**0.5:
+            return Diagnosis(
+                "inconsistent",
+                reached + ", because x is near the minimiser and that does not fit b, as happens"
+                " with noise, bounds or a penalty",
+                Remedy(rtol=0.0, normal_rtol=float(f"{max(3 * optimality, self._floor):.0e}")),
+                true=true,
+            )
+        if min(of_residual, of_gradient) > noise and not self._has_drifted():
+            return Diagnosis(
+                "stagnation",
+                reached + ". Rounding is not the cause: the steps themselves gain nothing",
+                *([Remedy(restart=None)] if options.restart else []),
+                *([Remedy(M=None)] if options.M is not None else []),
+                Remedy(method="lsqr"),
+                true=true,
+            )
+        refinement = {} if options.restart else {"restart": max(min(steps, 20), 1)}
+        if "restart" not in self._method.takes:
+            refinement = {}
+        return Diagnosis(
+            "rounding-stall",
+            reached + ", where rounding errors undo further steps",
+            Remedy("for iterative refinement", **refinement, parts=_IN_DOUBLE),
+            MORE_PRECISION,
+            true=true,
+        )
+
+    def _backward_errors(self, stopping: Stopping) -> tuple[float, float, float]:
+        """Return the residual and the gradient over what rounding x would do to each.
+
+        The third is the gradient over ``|A| |r|``, which `normal_rtol` bounds.
+        """
+        data, x, norm = self._setup.data, self._iterate.x, stopping.norm_of_A
+        reach = 1 + norm * double_norm(x) / data.b_norm
+        if not (norm and has_transpose(data.A)):
+            return self._true / reach, 1.0, 1.0
+        gradient = stopping.objective.gradient(x, data.residual(x), self._iterate.lam)
+        size = double_norm(gradient) / norm
+        return self._true / reach, size / reach, size / (self._true or 1.0)
+
+    def _has_drifted(self) -> bool:
+        """Tell whether an estimate that would be exact without rounding has left the truth."""
+        inexact = self._method.eliminates or self._setup.system.residual_is_transformed
+        return not inexact and self._true > 2 * self._iterate.residual
+
+    def _of_residual(self, report: Report, steps: int) -> Iterator[Diagnosis]:
+        options, method, true, estimate = self._options, self._method, self._true, self._iterate
+        if self._misses_the_noise():
+            yield Diagnosis(
+                "discrepancy-not-met",
+                "stop='discrepancy' was not met: the true residual is {true:.3g}, and noise_level"
+                " is {noise_level:.3g}",
+                *([Remedy(maxiter=4 * options.maxiter)] if self._status == "maxiter" else []),
+                *([Remedy(method=f"ss-{method.name}")] if method.quasi else []),
+                Remedy("for its penalty", method="h-lsqr", stop=None),
+                true=true,
+                noise_level=options.noise_level,
+            )
+        elif self._status != "stalled" and not self._solved and true > 2 * estimate.residual:
+            yield from self._of_estimate(report.implied() if report.implied else None, steps)
+        if self._stopping and true > 2 * max(self._starting_residual(), 1.0):
+            yield Diagnosis(
+                "diverged",
+                "The true residual has grown to {true:.3g}, so x is worse than none",
+                Remedy("whose residual cannot grow", method=self._minimal_residual_method()),
+                MORE_PRECISION,
+                true=true,
+            )
+        weighted = method.flexible and options.weighted and not options.preconditioner
         square = not method.two_sided or options.M is not None
-        if (
-            options.rtol
-            and weighted
-            and square
-            and not (solved or method.penalty or options.preconditioner)
-        ):
-            yield (
-                f"{method.name!r} weights its directions to favour a sparse x, which slows a plain"
-                " linear solve; regularizer=None turns the weights off."
+        if options.rtol and weighted and square and not (self._solved or method.penalty):
+            yield Diagnosis(
+                "weights",
+                "{method!r} weights its directions to favour a sparse x, which slows a plain"
+                " linear solve",
+                Remedy(regularizer=None),
+                method=method.name,
             )
 
-    def _of_fit(self, steps: int) -> Iterator[str]:
-        options, method = self._options, self._options.method
-        one_sided = method.projects and not method.two_sided
+    def _minimal_residual_method(self) -> str:
+        return "gmres" if self._method.for_rectangles else "lsqr"
+
+    def _of_estimate(self, implied: float | None, steps: int) -> Iterator[Diagnosis]:
+        options, true, estimate = self._options, self._true, self._iterate.residual
+        if implied is None:
+            return
+        if true > 2 * implied:
+            cause = "or a fault in its formula" if self._method.own else ""
+            yield Diagnosis(
+                "residual-gap",
+                "The method's own residual, {own:.3g}, has left the true one, {true:.3g}, through"
+                f" rounding errors {cause}".strip(),
+                *([] if options.restart else [Remedy(restart=max(min(steps // 2, 20), 1))]),
+                MORE_PRECISION,
+                own=implied,
+                true=true,
+            )
+        elif options.sketch_size and implied > 3 * estimate:
+            yield Diagnosis(
+                "small-sketch",
+                "The sketch puts the residual at {estimate:.3g}, and it is {true:.3g}",
+                Remedy(sketch_size=4 * options.sketch_size),
+                estimate=estimate,
+                true=true,
+            )
+
+    def _of_fit(self, steps: int) -> Iterator[Diagnosis]:
+        options, method = self._options, self._method
         unfitted = self._true > max(_UNFITTED, 2 * (options.noise_level or 0.0))
-        if one_sided and options.lam == "auto" and unfitted and steps >= _AMPLE_STEPS:
-            yield (
-                f"x leaves a residual of {self._true:.3g}; unless the noise is that large, this"
-                " subspace does not suit A, so use a method with the transpose, such as 'h-lslu'."
+        if method.for_rectangles and options.lam == "auto" and unfitted and steps >= _AMPLE_STEPS:
+            yield Diagnosis(
+                "unsuitable-subspace",
+                "x leaves a residual of {true:.3g}. Unless the noise is that large, a subspace"
+                " built without the transpose does not suit A",
+                Remedy(method="h-lslu"),
+                true=self._true,
             )
 
     def _starting_residual(self) -> float:
         data = self._setup.data
         return 1.0 if data.x0 is None or self._true <= 2 else data.relative_residual(data.x0)
-
-    def _of_stall(self) -> str:
-        options, true = self._options, self._true
-        reached = f"The true residual stopped at {true:.3g}"
-        if options.rtol and true > self._floor and options.method.two_sided:
-            return (
-                f"{reached}, above rtol; if no x fits b, as with noise or a penalty, use"
-                " normal_rtol, and otherwise a more precise format."
-            )
-        refine = (
-            "use restart=" if "restart" in options.method.takes else "use 'gmres' with restart="
-        )
-        if options.method.kind == "mm" or options.restart:
-            refine = "use arithmetic={'x': 'fp64', 'residual': 'fp64', ...}"
-        elif self._setup.parts.eps > 1e-15:
-            refine += " with the parts x and residual in fp64"
-        asked = ", above the tolerance" if options.rtol or options.normal_rtol else ""
-        return f"{reached}{asked}, where rounding errors undo further steps; to go lower, {refine}."
-
-
-def _binades(count: int) -> str:
-    return "1 binade" if count == 1 else f"{count} binades"
-
-
-def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def _place(origin: Origin) -> str:
-    """Say what was being computed."""
-    quantity = _QUANTITIES.get(origin.label or "", origin.label or "a vector")
-    what = {
-        "round": f"An entry of {quantity}",
-        "norm": f"The squared norm of {quantity}",
-        "dot": f"An inner product for {quantity}",
-        "sum": f"A sum for {quantity}",
-    }.get(origin.operation, f"An entry of {quantity}")
-    part = f" in the part {origin.part}" if origin.part else ""
-    return f"{what} at step {origin.step}{part}"

@@ -5,6 +5,7 @@ import numpy as np
 from lowprec import Events
 from lowprec._backend import double_norm, watch
 
+from .._given.algorithm import Algorithm
 from .._given.data import Data
 from .._given.parts import Parts
 from .._halt import Exhausted, Halt
@@ -42,7 +43,7 @@ def run(parts: Parts, data: Data, options: Options, observer: Observer | None) -
         elif isinstance(outcome, Ending):
             ending = outcome
         else:
-            ending = judge(halt, iterate, residual, setup, stopping, events)
+            ending = judge(halt, iterate, residual, setup, stopping)
             if _may_retreat(ending, halt, options):
                 retreat = next(
                     filter(None, (m.retreat(iterate, true) for m in setup.monitors)), None
@@ -57,14 +58,13 @@ def run(parts: Parts, data: Data, options: Options, observer: Observer | None) -
             true = data.relative_residual(iterate.x)
         steps, best = len(record.rows), record.best(iterate)
         report = _report(setup, steps, iterate)
-        advice = Advice(setup, ending, halt, events, true)
-        warnings = advice.warnings(taken, iterate, report, stopping)
+        warnings = Advice(setup, stopping, ending, halt, iterate, true).warnings(taken, report)
     result = Result(
         method=options.method.name,
         x=iterate.x / data.units.of_x,
         iterations=steps,
         status=ending.status,
-        message=_message(ending, steps, true, events),
+        message=_message(ending, steps, true, events, options.method),
         events=events,
         counts=parts.counts() - counts_before,
         rounded_once=tuple(sorted(setup.system.rounded_once)),
@@ -75,6 +75,8 @@ def run(parts: Parts, data: Data, options: Options, observer: Observer | None) -
         factorization=report.factorization,
         true_residual=true,
         warnings=(*warnings, retreat.warning) if retreat else tuple(warnings),
+        arithmetic=parts.described(options.method.parts_used(options)),
+        method_version=options.method.version,
     )
     if isinstance(outcome, MemoryError):
         error = MemoryError(str(outcome) or "out of memory; lower maxiter, or use restart=")
@@ -92,9 +94,12 @@ def _report(setup: Setup, steps: int, iterate: Iterate) -> Report:
         lambda: next(filter(None, (report.symptoms() for report in reports)), []),
         next(
             (report.implied for report in reports if report.implied),
-            lambda: iterate.residual if steps else None,
+            lambda: (
+                iterate.residual if steps and not setup.system.residual_is_transformed else None
+            ),
         ),
         lambda: next(filter(None, (report.norm_symptoms() for report in reports)), []),
+        lambda halt: next(filter(None, (report.cause(halt) for report in reports)), []),
     )
 
 
@@ -104,9 +109,9 @@ def _may_retreat(ending: Ending, halt: Halt | None, options: Options) -> bool:
     return not (failed or options.rtol or options.normal_rtol or options.stop)
 
 
-def _message(ending: Ending, steps: int, true: float, events: Events) -> str:
+def _message(ending: Ending, steps: int, true: float, events: Events, method: Algorithm) -> str:
     message = f"After {steps} {'step' if steps == 1 else 'steps'}: {ending.reason}."
-    if ending.status in ("converged", "stalled", "breakdown", "underflow"):
+    if ending.status in ("converged", "stalled", "breakdown", "underflow") or method.own:
         message += f" The true relative residual is {true:.3g}."
     if (first := events.first_overflow) and ending.status != "overflow":
         message += f" {first.format} overflowed on the way, first in {first}."

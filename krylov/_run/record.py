@@ -13,17 +13,8 @@ from .._iterations.objective import Objective
 from .._iterations.protocol import Iterate, Setup
 from .._results.result import History, State
 
-
-class Row(NamedTuple):
-    """One step's entries of `History`."""
-
-    residual: float
-    lam: float
-    error: float | None
-    true_residual: float | None = None
-    objective: float | None = None
-    basis_condition: float | None = None
-    certified: bool | None = None
+_UNMEASURED: dict[str, Any] = {"basis_condition": math.nan, "certified": False}
+_TYPES = {"certified": bool, "products": np.int64, "reductions": np.int64}
 
 
 class Best(NamedTuple):
@@ -40,9 +31,11 @@ class Record:
     def __init__(self, setup: Setup) -> None:
         self._setup, self._data, self._units = setup, setup.data, setup.data.units
         x0 = np.zeros(setup.data.n) if setup.data.x0 is None else setup.data.x0
-        self.rows: list[Row] = []
+        self.rows: list[dict[str, Any]] = []  # each step's entries of `History`
         self._iterates = [(0, Iterate(x0, 1.0))]
         self._best: Best | None = None
+        self._is_left = setup.M is not None and setup.system.residual_is_transformed
+        self._before = setup.work()
         self._best_by: WeakKeyDictionary[Iterate, Best] = WeakKeyDictionary()  # up to each step
 
     def begin(self, first: Iterate) -> None:
@@ -53,14 +46,19 @@ class Record:
 
     def add(self, iterate: Iterate) -> None:
         """Take a step."""
-        step, error = len(self.rows) + 1, None
+        step, of_A = len(self.rows) + 1, self._units.of_A
+        row: dict[str, Any] = {"residual": iterate.residual, "lam": iterate.lam / of_A / of_A}
+        for name, count in self._setup.work().items():
+            row[name] = count - self._before[name]
+        if self._is_left:
+            row["preconditioned_residual"] = iterate.residual
+            row["residual"] = self._data.relative_residual(iterate.x)
         if self._data.x_true is not None:
-            error = self._data.error(iterate.x)
+            row["error"] = error = self._data.error(iterate.x)
             if self._best is None or error < self._best.error:
                 self._best = Best(error, step, iterate.x)
             self._best_by[iterate] = self._best
-        row = Row(iterate.residual, iterate.lam / self._units.of_A / self._units.of_A, error)
-        self.rows.append(self._measured(row, iterate) if self._setup.options.diagnostics else row)
+        self.rows.append(row | self._measured(iterate) if self._setup.options.diagnostics else row)
         if self._iterates[-1][1].formed:  # it is finite, so nothing before it can be needed
             del self._iterates[:-1]
         self._iterates.append((step, iterate))
@@ -68,7 +66,7 @@ class Record:
     def state(self) -> State:
         """Return the last step as a callback sees it."""
         row, iterate, of_x = self.rows[-1], self._iterates[-1][1], self._units.of_x
-        return State(len(self.rows), row.residual, row.lam, lambda: iterate.x / of_x)
+        return State(len(self.rows), row["residual"], row["lam"], lambda: iterate.x / of_x)
 
     def last_finite(self) -> tuple[Iterate, Halt | MemoryError | None]:
         """Step back over iterates that cannot be formed, and return why they could not."""
@@ -97,24 +95,22 @@ class Record:
 
     def history(self) -> History:
         """Return the rows as columns."""
-        names = ["residual", "lam"] + ([] if self._data.x_true is None else ["error"])
-        names += Row._fields[3:] if self._setup.options.diagnostics else []
-        columns: dict[str, np.ndarray] = {
-            name: np.array(
-                [getattr(row, name) for row in self.rows], bool if name == "certified" else float
-            )
-            for name in names
+        names = ["residual", "lam", *self._before]
+        names += [] if self._data.x_true is None else ["error"]
+        names += ["true_residual", "objective", *_UNMEASURED] * self._setup.options.diagnostics
+        columns: dict[str, Any] = {
+            name: np.array([row[name] for row in self.rows], _TYPES.get(name, float))
+            for name in (self.rows[0] if self.rows else names)
         }
         return History(**columns)
 
-    def _measured(self, row: Row, iterate: Iterate) -> Row:
+    def _measured(self, iterate: Iterate) -> dict[str, Any]:
         residual, of_b = self._data.residual(iterate.x), self._units.of_b
         penalty = iterate.lam * self._objective.penalty(iterate.x) if iterate.lam else 0.0
-        measured: dict[str, Any] = {"basis_condition": math.nan, "certified": False}
+        measured = _UNMEASURED | {
+            "true_residual": double_norm(residual) / self._data.b_norm,
+            "objective": (self._objective.misfit(residual) + penalty) / of_b / of_b,
+        }
         for monitor in self._setup.monitors:
             measured |= monitor.measure(iterate)
-        return row._replace(
-            true_residual=double_norm(residual) / self._data.b_norm,
-            objective=(self._objective.misfit(residual) + penalty) / of_b / of_b,
-            **measured,
-        )
+        return measured

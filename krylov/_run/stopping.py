@@ -62,8 +62,9 @@ class Stopping:
         return Objective(self._setup, self._first.x)
 
     @functools.cached_property
-    def _norm(self) -> float:
-        return rough_norm(self._data, 20)  # from below, which errs on the strict side
+    def norm_of_A(self) -> float:
+        """An estimate from below, which errs on the strict side."""
+        return rough_norm(self._data, 20)
 
     def check(self, step: int, iterate: Iterate) -> Ending | None:
         """Return the ending that this step has reached, if any."""
@@ -76,17 +77,23 @@ class Stopping:
                 reason = "the true residual stopped falling above rtol, though its estimate fell"
                 return Ending("stalled", reason, self.tolerance.best)
         if options.normal_rtol and self.meets_normal_rtol(iterate):
-            return Ending("converged", "the normal equations reached normal_rtol")
+            return self.at_minimiser("the normal equations reached normal_rtol")
         if options.stop == "discrepancy":
             return self._discrepancy(step, iterate)
         return self._flat_gcv(iterate) if options.stop == "gcv" else None
+
+    def at_minimiser(self, reason: str) -> Ending:
+        """End at a small gradient, which proves nothing if the transpose is wrong."""
+        if self._setup.adjoint_warnings:
+            return Ending("stopped", f"{reason}, but with a transpose that is not matched")
+        return Ending("converged", reason)
 
     def meets_normal_rtol(self, iterate: Iterate) -> bool:
         """Tell whether ``|A.T r| <= normal_rtol |A| |r|``; with a penalty, the whole gradient."""
         residual = self._data.residual(iterate.x)
         gradient = double_norm(self.objective.gradient(iterate.x, residual, iterate.lam))
         size = double_norm(residual) / self._data.b_norm
-        return self._norm > 0 and gradient <= self._options.normal_rtol * self._norm * size
+        return self.norm_of_A > 0 and gradient <= self._options.normal_rtol * self.norm_of_A * size
 
     def fits_the_noise(self, true: float) -> bool:
         """Tell whether a true residual meets the discrepancy principle."""

@@ -2,7 +2,6 @@
 
 import math
 
-from lowprec import Events
 from lowprec._backend import Doubles, double_norm
 
 from .._given.data import has_transpose
@@ -25,9 +24,9 @@ def judge(
     residual: Doubles,
     setup: Setup,
     stopping: Stopping | None,
-    events: Events,
 ) -> Ending:
     """Name the end of a run that halted, or with no `halt` took all its steps."""
+    events = setup.events
     options, true = setup.options, double_norm(residual) / setup.data.b_norm
     if options.rtol and true <= options.rtol:
         return Ending("converged", "the true residual reached rtol")
@@ -35,16 +34,22 @@ def judge(
         return Ending("maxiter", "maxiter was reached")
     if isinstance(halt, Settled):
         return Ending("stopped", str(halt))
-    if stopping is None or not isinstance(halt, Exhausted):
-        return _failure(halt, events)
+    # A user's recurrence meets the solution by dividing zero by zero.
+    arrived = options.method.own and isinstance(halt, NotFinite) and not events.overflow
+    if stopping is None or not (isinstance(halt, Exhausted) or arrived):
+        return _failure(halt, setup)
+    if arrived:
+        halt, failure = Exhausted("the next step was not finite"), halt
+    else:
+        failure = halt
     if options.normal_rtol and stopping.meets_normal_rtol(iterate):
-        return Ending("converged", "the normal equations reached normal_rtol")
+        return stopping.at_minimiser("the normal equations reached normal_rtol")
     unmet = bool(options.rtol)
     if options.stop == "discrepancy" and true > 1e-12:
         if stopping.fits_the_noise(true):
             return Ending("stopped", "the residual reached the noise level")
         unmet = True
-    fits = true <= working_accuracy(setup) and not (options.method.penalty == "l1" and true)
+    fits = true <= working_accuracy(setup) and not _penalty_pulls(iterate, setup, stopping)
     gradient = 0.0 if fits else _relative_gradient(iterate, residual, setup, stopping)
     # A penalty needs an orthogonal basis to mean what it says, and that is lost bit by bit.
     hybrid = options.method.penalty == "h" and iterate.lam
@@ -52,32 +57,51 @@ def judge(
     if gradient <= min(explained, _WORST_EXPLAINED):
         if unmet or (options.normal_rtol and not fits) or gradient > _WORST_CONVERGED:
             return Ending("stalled", f"{halt}, and x is as good as this arithmetic allows")
-        return Ending("converged", f"{halt}, and x solves the problem")
+        reason = f"{halt}, and x solves the problem"
+        return Ending("converged", reason) if fits else stopping.at_minimiser(reason)
     watched = stopping.tolerance.best or stopping.noise.best
     if isinstance(halt, Returned) and not watched:
         return Ending("stopped", str(halt))
     if watched or isinstance(halt, Stuck):
         return Ending("stalled", str(halt), watched)
-    return _failure(halt, events)
+    return _failure(failure, setup)
+
+
+def _lam(iterate: Iterate, setup: Setup) -> float:
+    return setup.options.lam if isinstance(setup.options.lam, float) else iterate.lam
+
+
+def _penalty_pulls(iterate: Iterate, setup: Setup, stopping: Stopping) -> bool:
+    """Tell whether an x that fits b would still move to lower its penalty."""
+    data = setup.data
+    if not (_lam(iterate, setup) and iterate.x.any()):
+        return False
+    if not has_transpose(data.A):
+        return bool(stopping.objective.penalty(iterate.x))
+    pull = _relative_gradient(iterate, 0 * data.b, setup, stopping)
+    return pull > working_accuracy(setup)
 
 
 def _relative_gradient(
     iterate: Iterate, residual: Doubles, setup: Setup, stopping: Stopping
 ) -> float:
     """Return the objective's gradient over that at zero, which tells a lucky breakdown."""
-    data, method = setup.data, setup.options.method
-    if not (method.two_sided or ((iterate.lam or method.own) and has_transpose(data.A))):
+    data, method, lam = setup.data, setup.options.method, _lam(iterate, setup)
+    if not (method.two_sided or ((lam or method.own) and has_transpose(data.A))):
         return math.inf
     transposed = setup.in_double.backward if method.penalty == "l1" else data.in_double.rmatvec
-    scale = double_norm(transposed(data.b / data.b_norm))
-    lam = setup.options.lam if isinstance(setup.options.lam, float) else iterate.lam
+    # Bounds may hold x away from a zero at which the gradient vanishes.
+    scale = double_norm(transposed(data.b / data.b_norm)) or double_norm(
+        transposed(residual / data.b_norm)
+    )
     gradient = double_norm(stopping.objective.gradient(iterate.x, residual, lam))
     # With A = 0 every x meets the normal equations, and none deserves to be called converged.
     return gradient / scale if scale > 0 else math.inf
 
 
-def _failure(halt: Halt, events: Events) -> Ending:
+def _failure(halt: Halt, setup: Setup) -> Ending:
     """Name a failure by its cause."""
+    events = setup.events
 
     def where(kind: str, words: str) -> str:
         places = [name for name, seen in events.by_operation.items() if seen[kind]]

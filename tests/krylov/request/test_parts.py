@@ -176,7 +176,7 @@ OPERATOR = aslinearoperator(A50)
         ({"arithmetic": {"x": "mxint8"}}, ValueError, "block format"),
         ({"A": OPERATOR, "arithmetic": {"A": "mxint8"}}, ValueError, "not an operator"),
         ({"method": "fgmres", "preconditioner": OPERATOR}, TypeError, "as M="),
-        ({"M": "ilu"}, ValueError, "M must be one of"),
+        ({"M": "amg"}, ValueError, "M must be one of"),
         ({"M": np.eye(3)}, ValueError, "M must be 50 x 50"),
         ({"M": spilu(sp.csc_array(A50))}, TypeError, "solve method"),
         ({"M": "cholesky"}, ValueError, "symmetric"),

@@ -17,6 +17,15 @@ def solved(method="cmrh", **options):
     return krylov.solve(P.A, P.b, method, **{"x_true": P.x_true, "maxiter": 3} | options)
 
 
+def steepest_descent(A, b):
+    x, r = np.zeros_like(b), b
+    while True:
+        q = A @ r
+        step = (r @ r) / (r @ q)
+        x, r = x + step * r, r - step * q
+        yield x
+
+
 def assert_same(loaded, original):
     assert isinstance(original, type(loaded))
     if is_dataclass(original) or isinstance(original, krylov.Factorization):
@@ -24,8 +33,12 @@ def assert_same(loaded, original):
             assert_same(getattr(loaded, name), getattr(original, name))
     elif isinstance(original, np.ndarray):
         np.testing.assert_array_equal(loaded, original, strict=True)
+    elif isinstance(original, tuple):
+        for pair in zip(loaded, original, strict=True):
+            assert_same(*pair)
     else:
         assert loaded == original
+        assert getattr(loaded, "__dict__", None) == getattr(original, "__dict__", None)
 
 
 @pytest.mark.parametrize(
@@ -36,6 +49,8 @@ def assert_same(loaded, original):
         ("cmrh", {"arithmetic": lowprec.Format.fixed(8, 8), "x_true": None}),
         ("cmrh", {"arithmetic": lowprec.Arithmetic("q43", histogram=True)}),
         ("fista", {"lam": 0.1}),
+        (krylov.Method(steepest_descent, "SD", version=3), {"arithmetic": "posit8"}),
+        ("gmres", {"M": "jacobi", "side": "left", "arithmetic": "binary8p4se", "seed": 1}),
     ],
 )
 def test_nothing_is_lost(tmp_path, method, options):
@@ -67,6 +82,26 @@ def test_a_result_of_version_1_opens_whole():
     assert failed.events.by_part["basis", "q43"]["overflow"] == failed.events.overflow > 0
 
 
+def test_the_warnings_of_version_1_keep_their_words():
+    with np.load(DATA / "result-v1-overflow.npz") as plain:
+        written = json.loads(plain["lowprec"].item())["result"]["Result"]["warnings"]["tuple"]
+    failed = load_result(DATA / "result-v1-overflow.npz")
+    assert list(failed.warnings) == written
+    assert {warning.cause for warning in failed.warnings} == {"unrecorded"}
+    assert failed.history.products is None
+
+
+def test_a_result_of_version_2_opens_whole():
+    # Two steps of `steepest_descent` for diag(1, 2) and b = 4096 (1, 1), whose r @ r is 2**25.
+    result = load_result(DATA / "result-v2.npz")
+    assert (result.method, result.method_version, result.arithmetic["A"]) == ("SD", 3, "posit8")
+    assert result.events.format == lowprec.get_format("posit8")
+    assert result.history.products.tolist() == [1, 2]
+    assert result.history.reductions.tolist() == [2, 4]
+    saturation = next(warning for warning in result.warnings if warning.cause == "saturation")
+    assert (saturation.figures["step"], saturation.remedies[0].changes) == (1, {"scale": True})
+
+
 def test_other_files_are_refused(tmp_path):
     def header(version, result):
         return {"lowprec": json.dumps({"version": version, "result": result})}
@@ -76,7 +111,7 @@ def test_other_files_are_refused(tmp_path):
         load_result(path)
     for content, message in (
         ({"x": [1.0]}, "not written by Result.save"),
-        (header(2, None), "version 2.*upgrade"),
+        (header(3, None), "version 3.*upgrade"),
         (header(1, 7), "holds no result"),
         (header(1, {"print": {}}), "damaged"),
         (header(1, {"array": "x"}) | {"x": np.array([{}], object)}, "damaged"),

@@ -23,7 +23,7 @@ def only(result, words):
 def test_a_healthy_run_has_no_warning(method, name):
     lam = 0.01 if method in ("fista", "sparsa") else None
     A = SPECTRA.A + (np.eye(64) if method in ("cg", "richardson") else 0)
-    level = 0.01 if penalised(method) else None
+    level = 0.01 if penalised(method) and not lam else None
     result = krylov.solve(
         A, SPECTRA.b, method, lam=lam, noise_level=level, maxiter=4, arithmetic=name
     )
@@ -39,7 +39,7 @@ def test_an_overflowing_norm():
     warning = only(run(), "exceeded the range of q43")
     b = chop(SPECTRA.b, "q43")
     unlimited = Arithmetic(Format(4, None)).dot(b, b)
-    assert f"by {np.ceil(np.log2(unlimited / 240)):.0f} binades" in warning
+    assert warning.figures["factor"] == 2 ** np.ceil(np.log2(unlimited / 240))
     for remedy in ({"scale": True}, {"norm": "scaled"}, {"accumulate": "fp32"}):
         assert "{}={!r}".format(*next(iter(remedy.items()))) in warning
         assert run(**remedy).status == "maxiter"
@@ -49,7 +49,9 @@ def test_only_scaling_helps_a_norm_or_an_entry_beyond_the_range():
     for b in (B50 * 3e4, B50 * 1e6):
         excess = b @ b if b.max() < 65504 else b.max()
         binades = int(np.ceil(np.log2(excess / 65504)))
-        warning = only(krylov.solve(A50, b, "gmres", arithmetic="fp16"), f"by {binades} binades")
+        warning = only(
+            krylov.solve(A50, b, "gmres", arithmetic="fp16"), f"factor of up to {2**binades:.3g}"
+        )
         assert ("scale=True" in warning, "norm='scaled'" in warning) == (True, False)
         wide = Arithmetic("fp16", accumulate="fp32")
         assert krylov.solve(A50, b, "gmres", arithmetic=wide).status == "overflow"
@@ -57,13 +59,13 @@ def test_only_scaling_helps_a_norm_or_an_entry_beyond_the_range():
 
 
 def test_vanishing_norms_and_vectors():
-    warning = only(krylov.solve(A50, B50 * 1e-4, "gmres", arithmetic="fp16"), "3 binades below")
+    warning = only(krylov.solve(A50, B50 * 1e-4, "gmres", arithmetic="fp16"), "up to 8")
     for remedy in ({"norm": "scaled"}, {"accumulate": "fp32"}):
         assert "{}={!r}".format(*next(iter(remedy.items()))) in warning
         ar = Arithmetic("fp16", **remedy)
         assert krylov.solve(A50, B50 * 1e-4, "gmres", arithmetic=ar, maxiter=8).true_residual < 0.05
     assert "scale=True" in only(
-        krylov.solve(A50, B50 * 1e-9, "cmrh", arithmetic="fp16"), "6 binades"
+        krylov.solve(A50, B50 * 1e-9, "cmrh", arithmetic="fp16"), "up to 64"
     )
     assert krylov.solve(A50, B50 * 1e-9, "cmrh", arithmetic="fp16", scale=True).true_residual < 0.01
 
@@ -118,7 +120,7 @@ def test_lost_rank():
 
 def test_a_stall_is_cured_by_refinement():
     result = krylov.solve(A50, B50, "cmrh", arithmetic="fp16", rtol=1e-12)
-    assert "restart= with the parts x and residual in fp64" in only(result, "stopped at")
+    assert "'x': 'fp64', 'residual': 'fp64'" in only(result, "stopped at")
     parts = {"default": "fp16", "x": "fp64", "residual": "fp64"}
     assert (
         krylov.solve(A50, B50, "cmrh", arithmetic=parts, rtol=1e-12, restart=6).status

@@ -61,7 +61,8 @@ def test_the_run_goes_on_while_the_true_residual_falls():
     b = np.r_[30, np.ones(399)]
     M = np.diag(np.r_[1.0, np.full(399, 1e-3)])  # hides most of the residual from the estimate
     result = krylov.solve(A, b, "gmres", M=M, side="left", rtol=1e-3, maxiter=200)
-    assert (result.status, result.history.residual[-5] < 1e-3) == ("converged", True)
+    assert (result.status, result.history.preconditioned_residual[-5] < 1e-3) == ("converged", True)
+    assert result.history.residual[-1] == result.true_residual
     assert distance(A @ result.x, b) <= 1e-3
 
 
