@@ -14,6 +14,7 @@ from lowprec import Arithmetic, Operator
 from lowprec._backend import (
     Doubles,
     MatrixLike,
+    as_doubles,
     as_matrix,
     as_vector,
     double_norm,
@@ -44,7 +45,7 @@ def checked_matrix(A: Checked, name: str) -> Checked:
 
 def checked_vector(x: Any, name: str, length: int, side: str) -> Doubles:
     """Return a finite vector that is as long as one side of A."""
-    vector = as_vector(x.toarray() if sp.issparse(x) and 1 in x.shape else x, name)
+    vector = as_vector(x, name)
     if len(vector) != length:
         raise ValueError(f"{name} has {len(vector)} entries, but A has {length} {side}")
     _require_finite(vector, name)
@@ -117,8 +118,8 @@ class Data:
 
     def flattened(self, x: ArrayLike) -> ArrayLike:
         """Return a picture of a blur's own shape in that blur's order, and all else as it is."""
-        is_picture = isinstance(x, np.ndarray) and x.shape == getattr(self.A, "image_shape", None)
-        return np.ravel(x) if is_picture else x
+        is_picture = getattr(x, "shape", ()) == getattr(self.A, "image_shape", None)
+        return as_doubles(x, "the picture").ravel() if is_picture else x
 
     def _start(self, x0: ArrayLike | None) -> Doubles | None:
         start = None if x0 is None else checked_vector(x0, "x0", self.n, "columns")

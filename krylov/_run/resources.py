@@ -1,17 +1,13 @@
 """Keeping a solve within the machine's memory, and BLAS off the kernels' cores."""
 
 import contextlib
-import functools
-import threading
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from lowprec import Arithmetic
 from lowprec._backend import is_native, is_operator
 
+from .._blas import serial_blas
 from .memory_limits import free_memory
 
 _UNCHECKED = 2**26  # bytes that may be taken between two looks at the free memory
@@ -38,28 +34,6 @@ class MemoryGuard:
         if self._credit < 0:
             self._credit = _UNCHECKED
             self.require(4 + 2 * _UNCHECKED // self._per_step)
-
-
-_lock = threading.Lock()
-_holders: list[Any] = []
-_controller = functools.cache(ThreadpoolController)
-
-
-@contextlib.contextmanager
-def serial_blas() -> Iterator[None]:
-    """Limit BLAS to one thread: after a small SVD its idle threads would spin on our cores.
-
-    The setting is global, so the first solve to start sets it and the last to end restores it.
-    """
-    with _lock:
-        _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            limit = _holders.pop()
-            if not _holders:
-                limit.restore_original_limits()
 
 
 def blas_threads(ar: Arithmetic, A: object) -> contextlib.AbstractContextManager[None]:
