@@ -29,7 +29,7 @@ class Regularizer:
     Attributes
     ----------
     L : matrix, operator or None
-        A transform, invertible except for "mm". The weights act on ``z = L x``, or on ``x``.
+        A transform, as for `Lp`. The weights act on ``z = L x``, or on ``x``.
     tau : float or None
         The smoothing. None fixes it at 1e-4 times the largest ``|z|`` of the first iterate.
 
@@ -103,9 +103,9 @@ class Lp(_GroupNorm):
     tau : float, optional
         The smoothing; by default 1e-4 times the largest ``|L x|`` of the first iterate.
     L : matrix or operator, optional
-        Of any shape and rank for "mm"; square and invertible for the others. An operator needs
-        ``shape``, ``matvec`` and ``rmatvec``, and is inverted by its transpose if it is
-        orthogonal, or else by an inner iteration.
+        Of any shape and rank for "mm" and for "h-" methods without "f"; square and invertible for
+        the others. An operator needs ``shape``, ``matvec`` and ``rmatvec``, and is inverted by its
+        transpose if it is orthogonal, or else by an inner iteration.
     """
 
     def __init__(
@@ -224,6 +224,12 @@ class Unweighted(Regularizer):
     def penalty(self, z: Doubles, tau: float) -> float:
         """Return ``|z|**2``."""
         return float(z @ z)
+
+
+def is_quadratic(regularizer: Regularizer) -> bool:
+    """Tell whether the weights are always 1, so that the penalty is ``|L x|**2``."""
+    kind = type(regularizer)
+    return kind is Unweighted or (kind in (Lp, TV) and vars(regularizer)["p"] == 2)
 
 
 def states_its_penalty(regularizer: Regularizer) -> bool:

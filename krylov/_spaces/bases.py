@@ -1,4 +1,4 @@
-"""The two rules by which a vector joins a basis."""
+"""The two ways in which a vector joins a basis: Gram-Schmidt, and elimination."""
 
 import math
 
@@ -10,6 +10,7 @@ from lowprec._backend import Doubles, find_pivot, is_native, length, native_dot,
 from .._halt import Exhausted, Halt, NotFinite, Underflow, Vanished
 
 Storage = Format | BlockFormat | None
+SCHEMES = ("mgs", "cgs", "cgs2", "mgs2")  # of Gram-Schmidt: modified or classical, once or twice
 # What is left of a vector below this share is float64's rounding error, not a new direction.
 NEGLIGIBLE = 1e-14
 LOST = 1e-11  # a cosine between two vectors that should be orthogonal
@@ -29,7 +30,7 @@ class Basis:
 
     def join(self, x: Doubles) -> Doubles:
         """Return the coefficients of `x`. The last is for the new vector, 0 if there is none."""
-        coefficients, rest = self._reduce(x)
+        coefficients, rest = self.reduce(x)
         largest = peak(coefficients) if len(coefficients) else 0.0
         if not largest < math.inf:
             raise NotFinite(f"a coefficient of the next {self._name}")
@@ -40,7 +41,7 @@ class Basis:
         if not abs(scale) < math.inf:
             raise NotFinite(f"the size of the next {self._name}")
         if abs(scale) > NEGLIGIBLE * largest and self._needs_second_pass(rest, scale):
-            correction, rest = self._reduce(rest)
+            correction, rest = self.reduce(rest)
             coefficients, scale = self._ar.add(coefficients, correction), self._measure(rest)
         if abs(scale) > NEGLIGIBLE * largest:
             self.stuck = None if room > 0 else Exhausted("the basis spans the whole space")
@@ -64,7 +65,8 @@ class Basis:
     def _needs_second_pass(self, rest: Doubles, scale: float) -> bool:
         return False
 
-    def _reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
+    def reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
+        """Return the coefficients of `x` along the vectors, and what is left of it."""
         raise NotImplementedError
 
     def _measure(self, rest: Doubles) -> float:
@@ -72,34 +74,50 @@ class Basis:
 
 
 class Orthonormal(Basis):
-    """Modified Gram-Schmidt: each vector has norm 1 and is orthogonal to the earlier ones.
+    """Gram-Schmidt, as in the Arnoldi and Golub-Kahan processes: unit, orthogonal vectors.
 
     One pass loses orthogonality on an ill-posed problem, and then ``|y|`` is no longer ``|x|``. A
-    simulation shows that as it is. Native double precision is the reference that others are
-    measured against, so it repeats the pass when the loss shows.
+    simulation shows that as it is. But "mgs" in native double precision is the reference that
+    others are measured against, so it repeats the pass when the loss shows.
     """
+
+    def __init__(
+        self, ar: Arithmetic, name: str, size: int, storage: Storage = None, scheme: str = "mgs"
+    ) -> None:
+        super().__init__(ar, name, size, storage)
+        self._classical, self._twice = scheme.startswith("c"), scheme.endswith("2")
+        self._watched = scheme == "mgs" and is_native(ar) and self.vectors.dtype == np.float64
+
+    def reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
+        """Subtract the projections on the vectors."""
+        coefficients, rest = self.vectors.orthogonalize(x, *[True][: self._classical])
+        if self._twice and len(coefficients):
+            correction, rest = self.vectors.orthogonalize(rest, self._classical)
+            coefficients = self._ar.add(coefficients, correction)
+        return coefficients, rest
 
     def _needs_second_pass(self, rest: Doubles, scale: float) -> bool:
         # Errors have had longest to grow along the first vector.
-        watched = is_native(self._ar) and self.vectors.dtype == np.float64 and len(self.vectors)
+        watched = self._watched and len(self.vectors)
         return bool(watched and abs(native_dot(self.vectors[0], rest)) > LOST * scale)
-
-    def _reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
-        return self.vectors.orthogonalize(x)
 
     def _measure(self, rest: Doubles) -> float:
         return length(self._ar, rest)
 
 
 class Triangular(Basis):
-    """Elimination: each vector is 1 in its pivot row, 0 in earlier ones, and nowhere above 1."""
+    """Elimination with pivoting, as in the Hessenberg process, which takes no inner product.
+
+    Each vector is 1 in its pivot row, 0 in earlier ones, and nowhere above 1.
+    """
 
     def __init__(self, ar: Arithmetic, name: str, size: int, storage: Storage = None) -> None:
         super().__init__(ar, name, size, storage)
         self._pivots = np.empty(16, np.int64)  # with room to spare
         self._candidate = 0
 
-    def _reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
+    def reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
+        """Clear the pivot rows."""
         return self.vectors.eliminate(x, self._pivots[: len(self.vectors)])
 
     def _measure(self, rest: Doubles) -> float:
@@ -111,3 +129,10 @@ class Triangular(Basis):
             self._pivots = np.concatenate([self._pivots, self._pivots])
         self._pivots[count] = self._candidate
         super()._accept(vector)
+
+
+def make_basis(scheme: str, ar: Arithmetic, storage: Storage, name: str, size: int) -> Basis:
+    """Return an empty basis that grows by "elimination", or by one of `SCHEMES`."""
+    if scheme == "elimination":
+        return Triangular(ar, name, size, storage)
+    return Orthonormal(ar, name, size, storage, scheme)

@@ -5,9 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lowprec._backend import Doubles, Vectors, double_norm, peak
+from lowprec._backend import Doubles, Vectors, double_norm, find_pivot, peak
 
-from .._given.traits import Method
 from .._halt import Halt, Vanished, finite
 from .._small.tikhonov import least_squares, qr_factor
 from .process import Process
@@ -33,9 +32,16 @@ class Direction:
     keeps_T = True
 
     def __init__(
-        self, process: Process, method: Method, new_sketch: Callable[[Vectors], Sketch]
+        self,
+        process: Process,
+        two_sided: bool,
+        quasi: bool,
+        new_sketch: Callable[[Vectors], Sketch],
     ) -> None:
-        self._process, self._two_sided = process, method.two_sided
+        self._process, self._two_sided = process, two_sided
+        # For "residual": a quasi-minimiser's directions may start to repeat themselves.
+        self._watched, self._repeated = two_sided and quasi, False
+        self._samples: list[Doubles] = []
         self._sketch_of = functools.cache(new_sketch)
         self._ar = process.system.ar
         self.vector = np.empty(0)
@@ -68,9 +74,8 @@ class Direction:
 
     def _unit(self, x: Doubles) -> Doubles:
         """Scale `x` to the size of an elimination's vectors, which takes no inner product."""
-        if not (size := peak(finite(x, "the next direction"))):
+        if not (size := abs(float(x[find_pivot(self._ar, finite(x, "the next direction"))]))):
             raise Vanished("the next direction is zero")
-        self._ar.counts["pivot"] += 1
         return self._ar.divide(x, size)
 
 
@@ -78,13 +83,6 @@ class _Residual(Direction):
     """The residual ``U (beta e1 - H y)``, or ``A.T`` times it, which needs no basis V."""
 
     keeps_T = False
-
-    def __init__(
-        self, process: Process, method: Method, new_sketch: Callable[[Vectors], Sketch]
-    ) -> None:
-        super().__init__(process, method, new_sketch)
-        self._watched, self._repeated = method.two_sided and method.quasi, False
-        self._samples: list[Doubles] = []
 
     def _next(self, y: Doubles) -> Doubles:
         if not self._repeated:

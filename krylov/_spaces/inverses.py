@@ -12,22 +12,19 @@ from scipy.sparse.linalg import LinearOperator, lsqr, splu
 from lowprec import Arithmetic
 from lowprec._backend import Doubles, double_norm, is_operator
 
-from .._given.data import has_transpose
-
 Solver = Callable[[Doubles], Doubles]
 
 
-def inverses(L: Any) -> tuple[Solver, Solver]:
-    """Return the maps ``s -> inv(L) s`` and ``x -> inv(L).T x``."""
-    if not has_transpose(L):
-        raise TypeError("L is an operator without rmatvec, which is needed to invert it")
+def inverses(L: Any) -> tuple[Solver, Solver] | None:
+    """Return the maps ``s -> inv(L) s`` and ``x -> inv(L).T x``, or None if L has no inverse."""
+    if L.shape[0] != L.shape[1]:
+        return None
     op = Arithmetic().operator(L)
     probe = np.random.default_rng(0).standard_normal(op.shape[1])
 
     def undoes(solve: Solver, tolerance: float) -> bool:
         return double_norm(solve(op.matvec(probe)) - probe) <= tolerance * double_norm(probe)
 
-    singular = ValueError("L is singular or nearly so; for differences use krylov.TV")
     solvers: tuple[Solver, Solver]
     if undoes(op.rmatvec, 1e-10):
         return op.rmatvec, op.matvec
@@ -38,15 +35,13 @@ def inverses(L: Any) -> tuple[Solver, Solver]:
         try:
             factors = splu(L.tocsc())
         except RuntimeError:
-            raise singular from None
+            return None
         solvers = factors.solve, functools.partial(factors.solve, trans="T")
     else:
         lu, pivots, _ = scipy.linalg.lapack.dgetrf(L)
         solve = functools.partial(scipy.linalg.lu_solve, (lu, pivots), check_finite=False)
         solvers = solve, functools.partial(solve, trans=1)
-    if not undoes(solvers[0], 1e-4):
-        raise singular
-    return solvers
+    return solvers if undoes(solvers[0], 1e-4) else None
 
 
 def _iterate(L: LinearOperator, s: Doubles) -> Doubles:

@@ -1,4 +1,12 @@
-"""The four processes: a basis rule, applied on one side or on two."""
+"""The four processes, which differ in how a vector joins a basis and in the number of bases.
+
+===============  ===========  ======================
+A vector joins   One basis    Two bases
+===============  ===========  ======================
+by elimination   Hessenberg   generalized Hessenberg
+by Gram-Schmidt  Arnoldi      Golub-Kahan
+===============  ===========  ======================
+"""
 
 from collections.abc import Callable
 
@@ -24,7 +32,7 @@ class Process:
     def __init__(
         self, system: System, residual: Doubles, new_basis: NewBasis, magnified: float = 1.0
     ) -> None:
-        self.system, self._new_basis = system, new_basis
+        self.system, self.new_basis = system, new_basis
         self.H: list[Doubles] = []
         self.T: list[Doubles] = []
         self._matrix, self._filled = np.zeros((17, 16)), 0
@@ -52,7 +60,7 @@ class Process:
         """Let ``A.T u`` join V."""
         product = self.transposed_product(u)
         if self.V is self.U:
-            self.V = self._new_basis("search vector", len(product))
+            self.V = self.new_basis("search vector", len(product))
         with self.system.ar.label("next vector of V"):
             self.T.append(self.V.join(product))
         self.halt = self.V.stuck
@@ -73,5 +81,5 @@ class Process:
     def residual_coefficients(self, y: Doubles) -> Doubles:
         """Return the coefficients in U of the residual that ``A Z = U H`` implies for `y`."""
         coefficients = -stack(self.H[: len(y)], min(len(y) + 1, len(self.U.vectors))) @ y
-        coefficients[0] += self.beta
+        coefficients[:1] += self.beta
         return coefficients

@@ -9,7 +9,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from lowprec import Arithmetic
-from lowprec._backend import Doubles, Vectors, double_norm, is_native, length, peak, power_of_two
+from lowprec._backend import (
+    Doubles,
+    Vectors,
+    double_norm,
+    is_native,
+    length,
+    one_reduction,
+    peak,
+    power_of_two,
+)
 
 from .._given.parts import Part
 from .._halt import NotFinite
@@ -41,10 +50,11 @@ def safe_dots(ar: Arithmetic, vectors: Iterable[Doubles], *others: Doubles) -> D
     """Return the simulated dot products, a row for each of `others`. They are one reduction."""
     ar.counts["batch"] += 1
     scaled = [for_squaring(ar, x) for x in others]
-    dots = [
-        [_finite(ar.dot(vector, x) / own / factor) for x, factor in scaled]
-        for vector, own in (for_squaring(ar, vector) for vector in vectors)
-    ]
+    with one_reduction(ar, len(others[0])):
+        dots = [
+            [_finite(ar.dot(vector, x) / own / factor) for x, factor in scaled]
+            for vector, own in (for_squaring(ar, vector) for vector in vectors)
+        ]
     return np.array(dots).T
 
 

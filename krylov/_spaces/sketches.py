@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lowprec import Arithmetic, Operator
-from lowprec._backend import Doubles, Indices, Vectors, peak, standalone_kernel
+from lowprec._backend import Doubles, Indices, Vectors, one_reduction, peak, standalone_kernel
 
 
 class Sketch:
@@ -19,7 +19,8 @@ class Sketch:
     def apply(self, weights: Doubles | None = None) -> Doubles:
         """Return ``S W B`` for the vectors as they now stand."""
         rows, scales = self._choose(weights)
-        sample = self._vectors.rows(rows)
+        with one_reduction(self._ar, self._vectors.size):  # on a cluster the rows lie far apart
+            sample = self._vectors.rows(rows)
         if weights is not None:
             sample = self._ar.multiply(weights[rows], sample)
         return (sample if scales is None else self._ar.multiply(self._ar.round(scales), sample)).T
@@ -66,7 +67,8 @@ class _Leverage(_Uniform):
 
         importance = self._scores + (self._scores[self._rows].mean() + 1e-300)
         priority = importance * self._luck
-        ranked = self._highest(priority)
+        with one_reduction(self._ar, len(priority)):
+            ranked = self._highest(priority)
         threshold, rows = priority[ranked[0]], np.sort(ranked[1:])
         self._ar.counts["select"] += 1
         return rows, np.sqrt(np.maximum(threshold / importance[rows], 1.0))
@@ -107,10 +109,11 @@ class _CountSketch(Sketch):
     def apply(self, weights: Doubles | None = None) -> Doubles:
         if weights is not None:
             self._columns = []
-        for j in range(len(self._columns), len(self._vectors)):
-            vector = self._vectors[j]
-            weighted = vector if weights is None else self._ar.multiply(weights, vector)
-            self._columns.append(self._S.matvec(weighted))
+        with one_reduction(self._ar, self._vectors.size):
+            for j in range(len(self._columns), len(self._vectors)):
+                vector = self._vectors[j]
+                weighted = vector if weights is None else self._ar.multiply(weights, vector)
+                self._columns.append(self._S.matvec(weighted))
         return np.column_stack(self._columns)
 
 

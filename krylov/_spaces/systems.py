@@ -10,16 +10,25 @@ from collections.abc import Callable
 import numpy as np
 
 from lowprec import Operator
-from lowprec._backend import Doubles, MatrixLike, double_norm, is_native, round_matrix, round_once
+from lowprec._backend import (
+    Doubles,
+    MatrixLike,
+    double_norm,
+    is_native,
+    residual_of,
+    round_matrix,
+    round_once,
+)
 
+from .._given.algorithm import Algorithm
 from .._given.data import Data, checked_matrix, has_transpose
 from .._given.parts import Parts
-from .._given.traits import Method
 from .._halt import finite
 from .._penalties.differences import Differences
 from .._penalties.regularizers import TV, Regularizer
-from .inverses import inverses
+from .inverses import Solver, inverses
 from .preconditioners import Preconditioner
+from .ranges import with_peak
 
 
 class System:
@@ -34,8 +43,9 @@ class System:
         self.coefficient_count = data.n  # the rows of L
         with parts.A as ar, ar.label("A"):
             stored = round_matrix(ar, data.A, parts.blocks) if parts.blocks else data.A
-            self._A = parts.operator or ar.operator(stored)
-        self.rounded_once = {"A"} if self._A.rounded_once else set()
+            self.A = self._A = parts.operator or ar.operator(stored)
+        self.operators = [self.A]  # of A, in each arithmetic that has needed one
+        self.rounded_once = {"A"} if self.A.rounded_once else set()
         if parts.A.name and parts.operator and not is_native(self.ar):
             self.rounded_once.add("A")
 
@@ -57,15 +67,28 @@ class System:
         with part as ar:
             if self.parts.operator:
                 return ar.subtract(self.b, self.product(x))
-            return ar.subtract(self.b, self._A_of_residual.matvec(part.take(x)))
+            return residual_of(self._A_of_residual, self.b, part.take(x))
+
+    def step_residual(self, x: Doubles | None) -> Doubles:
+        """Return ``b - A x`` for a method whose steps take their product with A this way.
+
+        The part `A` then rounds that product, unless the caller has named the part `residual`.
+        """
+        parts = self.parts
+        differs = parts.blocks or parts.A.ar is not parts.residual.ar
+        if x is None or parts.operator or not differs or "residual" in parts.named:
+            return self.residual(x)
+        with parts.residual as ar:
+            return ar.subtract(self.b, parts.residual.take(self.product(x)))
 
     @functools.cached_property
     def _A_of_residual(self) -> Operator:
         ar = self.parts.residual.ar
         if ar is self.parts.A.ar and not self.parts.blocks:
-            return self._A
+            return self.A
         with ar.label("A"):
             op = ar.operator(self._data.A)
+        self.operators.append(op)
         if op.rounded_once:
             self.rounded_once.add("A")
         return op
@@ -76,11 +99,11 @@ class System:
 
     def product(self, z: Doubles) -> Doubles:
         """Return ``A z``."""
-        return self._multiply(self._A.matvec, z)
+        return self._multiply(self.A.matvec, z)
 
     def transposed_product(self, u: Doubles) -> Doubles:
         """Return ``A.T u``."""
-        return self._multiply(self._A.rmatvec, u)
+        return self._multiply(self.A.rmatvec, u)
 
     def _multiply(self, product: Callable[[Doubles], Doubles], x: Doubles) -> Doubles:
         part = self.parts.A
@@ -115,6 +138,10 @@ class System:
         """Return ``z = P v``, for weights given in double, or unit weights."""
         return self._unweight(v, weights)
 
+    def preconditioned_gradient(self, g: Doubles) -> Doubles:
+        """Return ``M M.T g`` where M preconditions the normal equations, and otherwise `g`."""
+        return g
+
     def _unweight(self, s: Doubles, weights: Doubles | None) -> Doubles:
         if weights is None:
             return s
@@ -135,8 +162,11 @@ class System:
 class _PreconditionedSystem(System):
     """``M A`` or ``A M``. The weights of a flexible method come after an M on the right."""
 
-    def __init__(self, parts: Parts, data: Data, M: Preconditioner, left: bool) -> None:
+    def __init__(
+        self, parts: Parts, data: Data, M: Preconditioner, left: bool, two_sided: bool
+    ) -> None:
         super().__init__(parts, data)
+        self._two_sided = two_sided
         self._M, self.residual_is_transformed, self.maps_directions = M, left, not left
         if M.in_double and not is_native(parts.M.ar):
             self.rounded_once.add("M")
@@ -155,6 +185,12 @@ class _PreconditionedSystem(System):
 
     def direction(self, v: Doubles, weights: Doubles | None = None) -> Doubles:
         return self._unweight(self._precondition(v) if self.maps_directions else v, weights)
+
+    def preconditioned_gradient(self, g: Doubles) -> Doubles:
+        if not self._two_sided:
+            return g
+        with self.parts.M as ar:
+            return self._precondition(with_peak(ar, self._precondition(g, transposed=True))[0])
 
 
 class _SystemWithL(System):
@@ -182,13 +218,15 @@ class _SystemWithL(System):
 class _InvertibleSystem(_SystemWithL):
     """A two-sided process runs on ``A inv(L)``; a one-sided one uses ``inv(L) inv(W) L``."""
 
-    def __init__(self, parts: Parts, data: Data, L: MatrixLike, two_sided: bool) -> None:
-        if (shape := tuple(np.shape(L))) != (data.n, data.n):
-            raise ValueError(
-                f"L must be invertible and {data.n} x {data.n}, but has shape {shape}; for"
-                " differences use krylov.TV, and for any other L the method 'mm'"
-            )
-        self._solve, self._solve_transposed = inverses(L)
+    def __init__(
+        self,
+        parts: Parts,
+        data: Data,
+        L: MatrixLike,
+        solvers: tuple[Solver, Solver],
+        two_sided: bool,
+    ) -> None:
+        self._solve, self._solve_transposed = solvers
         super().__init__(parts, data, L)
         self.maps_directions = two_sided
 
@@ -289,14 +327,14 @@ class _SchurSystem(_DifferenceSystem):
 def make_system(
     parts: Parts,
     data: Data,
-    method: Method,
+    method: Algorithm,
     regularizer: Regularizer,
     M: Preconditioner | None,
     left: bool,
 ) -> System:
     """Return the system for a method, its regularizer and its preconditioner."""
     if M is not None:
-        return _PreconditionedSystem(parts, data, M, left)
+        return _PreconditionedSystem(parts, data, M, left, method.two_sided)
     if isinstance(regularizer, TV):
         if method.kind == "mm":
             return _SystemWithL(parts, data, Differences(regularizer.shape).matrix)
@@ -304,10 +342,18 @@ def make_system(
     if regularizer.L is None:
         return System(parts, data)
     L = checked_matrix(regularizer.L, "L")
-    if method.kind != "mm":
-        return _InvertibleSystem(parts, data, L, method.two_sided)
     if L.shape[1] != data.n:
         raise ValueError(f"L has {L.shape[1]} columns, but A has {data.n}")
     if not has_transpose(L):
-        raise TypeError("L is an operator without rmatvec, which the gradient needs")
-    return _SystemWithL(parts, data, L)
+        raise TypeError("L is an operator without rmatvec; supply its product with the transpose")
+    if method.kind == "mm":
+        return _SystemWithL(parts, data, L)
+    if solvers := inverses(L):
+        return _InvertibleSystem(parts, data, L, solvers, method.two_sided)
+    if method.penalty == "h" and not method.flexible:
+        return _SystemWithL(parts, data, L)
+    flaw = "is singular or nearly so" if len(set(L.shape)) == 1 else f"has shape {tuple(L.shape)}"
+    raise ValueError(
+        f"L must be invertible for {method.name!r}, but {flaw}; for differences use krylov.TV, and"
+        " for any other L the method 'h-lsqr' or 'mm'"
+    )

@@ -11,9 +11,8 @@ from ..._penalties.regularizers import states_its_penalty
 from ..._small.tikhonov import qr_factor, stack
 from ..objective import Objective, square
 from ..protocol import Iterate, Setup
-from .cycle import Cycle
-from .inspection import leading
-from .reduction import Reduction
+from .cycle import Cycle, leading
+from .small_problem import SmallProblem
 
 
 def _distortion(surrogate: Doubles, true: Doubles) -> list[float]:
@@ -36,25 +35,25 @@ class Certificates:
         self._y: Doubles = np.empty(0)
         self._lam: float | None = None
 
-    def measure(
-        self, cycle: Cycle, reduction: Reduction, y: Doubles, iterate: Iterate
-    ) -> tuple[float, bool]:
+    def measure(self, cycle: Cycle, problem: SmallProblem, iterate: Iterate) -> tuple[float, bool]:
         """Return the condition number of U, and whether the objective provably did not rise."""
         options, U, x, lam = self._setup.options, cycle.process.U.vectors, iterate.x, iterate.lam
-        basis = qr_factor(leading(U, len(U)))
+        if not len(U):  # the residual is zero, and stays so
+            return 1.0, False
+        y, basis = cycle.ys[-1], qr_factor(leading(U, len(U)))
         misfit = self._objective.misfit(self._setup.data.residual(x))
         # The theorems compare values of one objective on one subspace, which the weights must
         # majorise. A new lam is a new objective.
         majorised = options.method.penalty != "irw" or states_its_penalty(options.regularizer)
         covered = not options.restart and self._lam in (None, lam) and (majorised or not lam)
-        certified = covered and self._fell(cycle, reduction, basis, y, iterate, misfit)
+        certified = covered and self._fell(cycle, problem, basis, y, iterate, misfit)
         self._x, self._y, self._lam, self._misfit = x, y, lam, misfit
         return float(np.linalg.cond(basis)), certified
 
     def _fell(
         self,
         cycle: Cycle,
-        reduction: Reduction,
+        problem: SmallProblem,
         basis: Doubles,
         y: Doubles,
         iterate: Iterate,
@@ -65,8 +64,8 @@ class Certificates:
         The theorem speaks of the `model` that ``A Z = U H`` implies. In floating point that
         differs from the `actual` function, so the proven fall must also cover the difference.
         """
-        assert reduction.small is not None
-        (M, c, R, d), x, lam = reduction.small, iterate.x, iterate.lam
+        assert problem.small is not None
+        (M, c, R, d), x, lam = problem.small, iterate.x, iterate.lam
         in_double, objective = self._setup.in_double, self._objective
         ys = np.column_stack([np.append(self._y, 0.0), y])  # the last step, and this one
         in_basis = stack(cycle.process.H, basis.shape[1]) @ ys
@@ -74,23 +73,25 @@ class Certificates:
         surrogate = np.sum((M @ ys - c[:, None]) ** 2, axis=0)
         model = np.sum((basis @ in_basis) ** 2, axis=0)
         actual = np.array([self._misfit, misfit])
-        sketch = np.eye(len(basis)) if reduction.sketch_factor is None else reduction.sketch_factor
+        sketch = np.eye(len(basis)) if problem.sketch_factor is None else problem.sketch_factor
         bounds = _distortion(sketch, basis)
 
         if lam:
             small = np.eye(len(ys)) if R is None else R
-            if reduction.columns:
-                columns = reduction.columns.vectors
+            if problem.columns:
+                columns = problem.columns.vectors
                 tall = leading(columns, len(columns))
-                if reduction.weights is not None:
-                    tall *= reduction.weights[:, None] / reduction.factor
+                if problem.weights is not None:
+                    tall *= problem.weights[:, None] / problem.factor
                 if d is not None:
                     small, ys = np.column_stack([d, small]), np.vstack([np.ones(2), ys])
+            else:
+                tall = np.column_stack([*map(objective.penalised, cycle.directions(in_double))])
+            if self._setup.options.method.penalty == "irw":
                 before, after = map(in_double.coefficients, (self._x, x))
                 weights = self._setup.reweighting.measured_weights(before, after)
                 actual += lam * np.array([square(weights * before), square(weights * after)])
             else:
-                tall = np.column_stack([*map(objective.penalised, cycle.directions(in_double))])
                 actual += lam * np.array([objective.penalty(v) for v in (self._x, x)])
             true = qr_factor(tall)
             surrogate += lam * np.sum((small @ ys) ** 2, axis=0)

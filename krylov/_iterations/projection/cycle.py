@@ -6,14 +6,16 @@ import numpy as np
 
 from lowprec._backend import Doubles, Vectors, as_vector, vectors
 
-from ..._halt import Vanished, finite
-from ..._spaces.bases import Orthonormal, Triangular
+from ..._halt import Exhausted, Halt, Underflow, Vanished, finite
+from ..._penalties.regularizers import is_quadratic
+from ..._spaces.bases import make_basis
 from ..._spaces.directions import DIRECTIONS
-from ..._spaces.process import NewBasis, Process
+from ..._spaces.process import Process
 from ..._spaces.ranges import combine_in
 from ..._spaces.sketches import Sketch, make_sketch
 from ..._spaces.systems import System
 from ..protocol import Iterate, Setup
+from .gradient import Gradient
 
 _SAMPLE = 1000  # rows, at least
 
@@ -26,6 +28,12 @@ class Cycle:
     start : ndarray or None
     Z : Vectors or None
         Without weights Z is V, or V mapped by a fixed transform, so it is not stored.
+    gradient : Gradient or None
+        Supplies the directions, once the process no longer does.
+    ys : list of ndarray
+        The solution of each step's small problem.
+    ended : bool
+        Set to ask for a restart before the cycle is full.
     """
 
     def __init__(
@@ -33,21 +41,34 @@ class Cycle:
     ) -> None:
         self._setup, self._system, self.start = setup, setup.system, start
         options, method = setup.options, setup.options.method
-        rule = Triangular if method.eliminates else Orthonormal
-        self.new_basis: NewBasis = functools.partial(
-            rule, self._system.ar, storage=options.basis_format
-        )
+        scheme = "elimination" if method.eliminates else options.orthogonalization
+        new_basis = functools.partial(make_basis, scheme, self._system.ar, options.basis_format)
         self.new_sketch = functools.partial(_new_sketch, setup)
-        self.process = Process(self._system, residual, self.new_basis, magnified)
-        self.direction = DIRECTIONS[options.direction](self.process, method, self.new_sketch)
-        self.direction.prepare(np.empty(0))
+        self.process = Process(self._system, residual, new_basis, magnified)
+        self.direction = DIRECTIONS[options.direction](
+            self.process, method.two_sided, method.quasi, self.new_sketch
+        )
+        self.gradient: Gradient | None = None
+        self.ys: list[Doubles] = []
+        self.ended = False
         self.Z = None
         if stores_directions(setup):
             self.Z = vectors(setup.parts.x.ar, setup.data.n, options.basis_format)
+        if not needs_gradient(setup):
+            self.direction.prepare(np.empty(0))
 
-    def next_direction(self, step: int, last: Iterate, weights: Doubles | None) -> Doubles:
-        """Return ``z`` for a step, counted over all cycles."""
-        system, v, custom = self._system, self.direction.vector, self._setup.options.preconditioner
+    def next_direction(
+        self, step: int, last: Iterate, weights: Doubles | None, factor: float
+    ) -> Doubles:
+        """Return ``z`` for a step, counted over all cycles. The weights were scaled by `factor`."""
+        system, options = self._system, self._setup.options
+        if self.gradient:
+            lam = options.lam if isinstance(options.lam, float) else last.lam
+            y = self.ys[-1] if self.ys else np.empty(0)
+            if options.method.penalty != "irw":
+                weights, factor = None, 1.0
+            return self.gradient.direction(last.x, y, lam / factor / factor, weights)
+        v, custom = self.direction.vector, options.preconditioner
         with system.ar.label("direction z"):
             if custom:
                 output = custom(step, v.copy(), last.x / self._setup.data.units.of_x)
@@ -61,9 +82,28 @@ class Cycle:
             with self._setup.parts.x as ar, ar.label("direction z"):
                 z = self.Z.append(self._setup.parts.x.take(z))
         column = self.process.extend_U(z)
-        if isinstance(self.process.halt, Vanished):
+        # A gradient may lie in the null space of A, where only the penalty sees it.
+        if isinstance(self.process.halt, Vanished) and not self.gradient:
             raise self.process.halt
         return z, column
+
+    def finish_step(self, y: Doubles) -> None:
+        """Take a step's solution, and find the vector that the next step will weight."""
+        self.ys.append(y)
+        if not (self.gradient or self.is_over()):
+            self.direction.prepare(y)
+
+    def is_over(self) -> bool:
+        """Tell whether to restart: the cycle is full, cannot grow or no longer descends."""
+        if not ((restart := self._setup.options.restart) and self.ys):
+            return False
+        fatal = Underflow if self.gradient else (Exhausted, Underflow)
+        return len(self.ys) >= restart or self.ended or isinstance(self.process.halt, fatal)
+
+    def dead_end(self, may_leave: bool) -> Halt | None:
+        """Return why no step can follow, unless a restart or the gradient may supply one."""
+        halt, has_gradient = self.process.halt, may_leave or self.gradient
+        return None if self.is_over() or (has_gradient and isinstance(halt, Exhausted)) else halt
 
     def form_x(self, step: int, y: Doubles) -> Doubles:
         """Return ``start + Z y``."""
@@ -84,10 +124,45 @@ class Cycle:
         return [in_double.direction(self.process.V.vectors[j]) for j in columns]
 
 
+def as_matrix(columns: list[Doubles], rows: int) -> Doubles:
+    """Return the matrix with these columns, of which there may be none."""
+    return np.array(columns).reshape(len(columns), rows).T
+
+
+def leading(vectors: Vectors, count: int) -> Doubles:
+    """Return the first vectors as the columns of a matrix."""
+    return as_matrix([vectors[j] for j in range(count)], vectors.size)
+
+
+def is_unweighted(setup: Setup) -> bool:
+    """Tell whether every direction is made from the basis in the same way."""
+    options = setup.options
+    varies = options.preconditioner or not is_quadratic(options.regularizer)
+    return not (options.method.flexible and varies)
+
+
+def _distorts_penalty(setup: Setup) -> bool:
+    """Tell whether M or L keeps an h- method's ``|y|`` from being ``|L (x - x0)|``."""
+    system, options = setup.system, setup.options
+    distorted = options.M is not None or (system.has_L and not system.maps_directions)
+    return options.method.penalty == "h" and distorted and is_unweighted(setup)
+
+
+def factors_penalty(setup: Setup) -> bool:
+    """Tell whether the small problem's penalty is a triangular factor of ``W L Z``."""
+    penalty = setup.options.method.penalty
+    return penalty == "irw" or bool(penalty and setup.options.restart) or _distorts_penalty(setup)
+
+
+def needs_gradient(setup: Setup) -> bool:
+    """Tell whether every direction is a gradient, as Golub-Kahan's would miss the minimiser."""
+    options = setup.options
+    return options.method.two_sided and options.direction == "basis" and _distorts_penalty(setup)
+
+
 def stores_directions(setup: Setup) -> bool:
     """Tell whether Z is a list of its own."""
-    options = setup.options
-    return options.method.flexible or bool(options.restart and options.method.penalty)
+    return setup.options.method.flexible or factors_penalty(setup)
 
 
 def sketch_rows(setup: Setup) -> int:

@@ -10,25 +10,35 @@ from ..._small.tikhonov import Projected
 from ..choice import Solution
 from ..protocol import Setup
 from .cycle import Cycle
-from .reduction import Reduction
+from .small_problem import SmallProblem
 from .twin import Twin
 
+_SHORTEST_CYCLE = 3  # steps before an adaptive restart
 _ROUNDING = 1 + 1e-9  # an exact minimiser must not seem to rise
 
 
 class Descent:
     """Evaluates the majorant on a sample of rows of its own, since a fit flatters its rows."""
 
-    def __init__(self, setup: Setup, cycle: Cycle, reduction: Reduction) -> None:
-        self._cycle, self._reduction = cycle, reduction
-        self._sample = Twin(setup, cycle, "test of descent")
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._sample: Twin | None = None
 
-    def has_risen(self, before: Doubles, solution: Solution) -> bool:
-        """Tell whether a solution is worse than the coefficients of the step before."""
-        penalty = self._reduction.sampled_penalty(self._sample)
-        problem = self._sample.reference(Projected(*self._cycle.process.small()), penalty).problem
-        now, then = (_root(problem, y, solution.lam) for y in (solution.y, np.append(before, 0.0)))
-        return now > _ROUNDING * then
+    def adapt(self, cycle: Cycle, small: SmallProblem, solution: Solution) -> None:
+        """If a solution is worse than the last step's, end the cycle or enlarge its sketches."""
+        if not cycle.ys:
+            self._sample = Twin(self._setup, cycle, "test of descent")
+            return
+        assert self._sample is not None
+        penalty = small.sampled_penalty(self._sample)
+        problem = self._sample.reference(Projected(*cycle.process.small()), penalty).problem
+        now, then = (
+            _root(problem, y, solution.lam) for y in (solution.y, np.append(cycle.ys[-1], 0))
+        )
+        if now > _ROUNDING * then and self._setup.options.adaptive == "sketch_size":
+            small.grow_sketches()
+        elif now > _ROUNDING * then:
+            cycle.ended = len(cycle.ys) + 1 >= _SHORTEST_CYCLE
 
 
 def _root(problem: Projected, y: Doubles, lam: float) -> float:

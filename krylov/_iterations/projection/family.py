@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 
+from lowprec._backend import bytes_per_entry
+
 from ..._given.algorithm import Algorithm
 from ..._given.data import Data
 from ..._penalties.regularizers import TV
 from ..._request.combinations import settle_lam, settle_sketch
 from ..._request.options import Options
-from ..protocol import Setup, stepping
-from .steps import Projection
+from ..protocol import Setup
+from .cycle import factors_penalty, stores_directions
+from .steps import project
 
 # Each family's process, and if it needs a square matrix, the family that does not.
 _FAMILIES = {
@@ -28,17 +31,22 @@ class _Projection(Algorithm):
             options.restart = options.maxiter
         if self.sketched:
             settle_sketch(options, data, 10 * (options.restart or options.maxiter))
-        if options.M is not None and options.lam and not self.flexible:
-            raise ValueError(
-                f"M would change what lam penalises in {self.name!r}; use an irw- method with"
-                " regularizer=None, or drop one of them"
-            )
         if options.direction == "orthogonal" and not self.sketched:
             advice = f"'ss-{self.name}'" if self.eliminates else "'basis', which is orthogonal"
             raise ValueError(f"direction='orthogonal' needs a sketched method; use {advice}")
 
     def bytes_per_step(self, setup: Setup) -> int:
-        return Projection.bytes_per_step(setup)
+        system, data, options = setup.system, setup.data, setup.options
+        rows_of_L = system.coefficient_count
+        entries = max(data.m, rows_of_L * system.residual_is_transformed)
+        entries += rows_of_L * (self.two_sided and options.direction != "residual")
+        entries += data.n * stores_directions(setup)
+        if factors_penalty(setup):
+            own_columns = system.has_L or data.x0 is not None or setup.parts.mixed
+            entries += rows_of_L * (own_columns + (not self.sketched))
+        in_double = data.n * (options.lam == "optimal")
+        in_double += 3 * (data.m + rows_of_L) * options.diagnostics
+        return int(entries * bytes_per_entry(system.ar, options.basis_format)) + 8 * in_double
 
     def _check_total_variation(self, options: Options) -> None:
         on_schur = isinstance(options.regularizer, TV) and not self.two_sided
@@ -58,12 +66,13 @@ def _members(family: str, process: str, for_rectangles: str | None) -> Iterator[
             takes = {"regularizer", "restart", "M", "side", "basis_format"}
             takes |= {"lam", "gcv_weight"} if penalty else set()
             takes |= {"direction", "preconditioner"} if flexible else set()
+            takes |= set() if eliminates else {"orthogonalization"}
             takes |= {"sketch", "sketch_size"} if sketch else set()
             takes |= set() if penalty or sketch else {"projected"}
             takes |= {"adaptive"} if penalty == "irw" and eliminates and sketch != "sp-" else set()
             yield _Projection(
                 name=sketch + variant + family,
-                steps=stepping(Projection),
+                steps=project,
                 process=process,
                 kind="projection",
                 family=family,

@@ -4,7 +4,7 @@ from lowprec._backend import Doubles, Vectors, vectors, weighted_factor
 
 from ..._halt import Underflow, finite
 from ..._small.tikhonov import qr_factor, stack
-from ..._spaces.bases import LOST, NEGLIGIBLE
+from ..._spaces.bases import LOST, NEGLIGIBLE, Basis
 from ..._spaces.process import NewBasis
 from ..._spaces.sketches import Sketch
 from ..protocol import Setup
@@ -18,6 +18,8 @@ class PenaltyColumns:
         self._options, self.offset = setup.options, x0 is not None
         self._shares_Z = not (system.has_L or self.offset or setup.parts.mixed)
         self.vectors = Z
+        self._basis: Basis | None = None
+        self._R: list[Doubles] = []
         if not self._shares_Z:
             self.vectors = vectors(system.ar, system.coefficient_count, setup.options.basis_format)
         if x0 is not None:
@@ -35,18 +37,27 @@ class PenaltyColumns:
         return (R[:, 1:], R[:, 0]) if self.offset else (R, None)
 
     def triangular_factor(self, weights: Doubles | None, new_basis: NewBasis) -> Doubles:
-        """Factor the weighted columns by a basis rule. The weights are new, so all are redone."""
+        """Return the LU or QR factor of the weighted columns. New weights change them all."""
         ar, columns = self._system.ar, self.vectors
+        name = "column of the penalty's factor"
+        if self._options.method.penalty == "h" and not self._options.restart:  # no weights
+            self._basis = self._basis or new_basis(name, columns.size)
+            return self._factor(self._basis, self._R, None)
         eliminates, storage = self._options.method.eliminates, self._options.basis_format
-        fused = weighted_factor(
-            ar, columns, weights, eliminates, storage, negligible=NEGLIGIBLE, lost=LOST
-        )
-        if fused is not None:
-            return fused
-        basis, R = new_basis("column of the penalty's factor", columns.size), []
-        for j in range(len(columns)):
+        if self._options.orthogonalization == "mgs":  # which the compiled loop knows, and LU
+            limits = {"negligible": NEGLIGIBLE, "lost": LOST}
+            if (
+                R := weighted_factor(ar, columns, weights, eliminates, storage, **limits)
+            ) is not None:
+                return R
+        return self._factor(new_basis(name, columns.size), [], weights)
+
+    def _factor(self, basis: Basis, R: list[Doubles], weights: Doubles | None) -> Doubles:
+        """Let the columns that `R` lacks join `basis`."""
+        for j in range(len(R), len(self.vectors)):
+            column = self.vectors[j]
             R.append(
-                basis.join(columns[j] if weights is None else ar.multiply(weights, columns[j]))
+                basis.join(column if weights is None else self._system.ar.multiply(weights, column))
             )
             if isinstance(basis.stuck, Underflow):
                 raise basis.stuck

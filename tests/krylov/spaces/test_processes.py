@@ -1,6 +1,5 @@
 import gc
 import pickle
-import sys
 import tracemalloc
 import weakref
 
@@ -10,6 +9,7 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
 import krylov
+from krylov._spaces.process import Process
 from lowprec import Arithmetic, chop, get_format, threads
 from tests.oracle import assert_same_bits
 from tests.support import distance, one_sided, system_for
@@ -196,8 +196,10 @@ def test_bases_are_freed_with_the_result(method):
     seen = []
 
     def remember(state):
-        seen.append(weakref.ref(sys._getframe(1).f_locals["iteration"]._cycle.process))
+        if not seen:
+            seen.append(weakref.ref(next(o for o in gc.get_objects() if type(o) is Process)))
 
+    gc.collect()
     gc.disable()
     try:
         krylov.solve(*system_for(method)[:2], method, callback=remember)

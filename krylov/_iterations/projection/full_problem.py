@@ -16,7 +16,7 @@ from .penalty import PenaltyColumns
 _MOST_ROUNDS = 60
 
 
-class Tall:
+class FullProblem:
     """``min |U (H y - beta e1)|**2 + lam |W L (x0 + Z y)|**2``, or with an h- penalty.
 
     `small` is its sketch. A round of CG takes one batched reduction for each of the two terms.
@@ -25,6 +25,7 @@ class Tall:
     def __init__(self, ar: Arithmetic, process: Process, small: Projected, lam: float) -> None:
         self._ar, self._U, self._small, self._lam = ar, process.U.vectors, small, lam
         H, c = process.small()
+        self._beta = process.beta
         self._H, self._c = H[: len(self._U)], c[: len(self._U)]
         self._columns: PenaltyColumns | None = None
 
@@ -37,7 +38,7 @@ class Tall:
     def minimise(self, y: Doubles) -> tuple[Doubles, float]:
         """Return the minimiser and the norm of its residual, starting from the sketch's."""
         # With y = P w the sketched problem has orthonormal columns, and the true one nearly so.
-        P, size = self._preconditioner(), abs(self._c[0])
+        P, size = self._preconditioner(), abs(self._beta) or 1.0
         gradient = P.T @ self._gradient(y, True) / size
         search, energy = gradient, gradient @ gradient
         least = max(self._ar.format.eps, 1e-13) ** 2 * np.sum((self._small.c / size) ** 2)

@@ -13,15 +13,15 @@ from ..._spaces.sketches import Sketch
 from ..choice import Choice, Solution
 from ..protocol import Setup
 from ..true_error import TrueError
-from .cycle import Cycle, sketch_rows
+from .cycle import Cycle, factors_penalty, sketch_rows
+from .full_problem import FullProblem
 from .penalty import PenaltyColumns, sketched_factor
-from .tall import Tall
 from .twin import Twin
 
 _MOST_GROWTH = 16
 
 
-class Reduction:
+class SmallProblem:
     """The small problem of one cycle.
 
     `kept` is the coefficient of the first direction that the start already holds, when a restart
@@ -46,7 +46,7 @@ class Reduction:
             self._givens = WorkingGivens(beta, system.ar)
         self._of_U = cycle.new_sketch(cycle.process.U.vectors) if method.sketched else None
         self.columns = self._of_penalty = None
-        if method.penalty == "irw" or (method.penalty and options.restart):
+        if factors_penalty(setup):
             assert cycle.Z is not None
             offset = method.penalty == "irw" and setup.data.x0 is not None and not kept
             self.columns = PenaltyColumns(setup, cycle.Z, cycle.start if offset else None)
@@ -79,10 +79,17 @@ class Reduction:
             self.columns.append(z)
         self._sizes.append(1 / factor)
         with self._ar.label("projected problem"):
-            self._givens.append(column)
+            missing = len(self._sizes) + 1 - len(column)  # once U has stopped growing
+            self._givens.append(np.pad(column, (0, missing)) if missing else column)
 
     def solve(self, weights: Doubles | None, factor: float) -> Solution:
-        """Solve, for the penalty's weights as scaled by `factor`."""
+        """Solve, for the step's weights as scaled by `factor`. Only "irw-" penalises by them."""
+        if self._setup.options.method.penalty != "irw":
+            weights, factor = None, 1.0
+        with self._ar.label("projected problem"):
+            return self._solve(weights, factor)
+
+    def _solve(self, weights: Doubles | None, factor: float) -> Solution:
         options, k = self._setup.options, len(self._sizes)
         if self.choice or self._of_U or options.diagnostics:
             self.factor = factor
@@ -132,7 +139,7 @@ class Reduction:
             if self._of_penalty:
                 R = sketched_factor(self._of_penalty, self.weights, "W L Z")
             else:
-                R = self.columns.triangular_factor(self.weights, self._cycle.new_basis)
+                R = self.columns.triangular_factor(self.weights, self._cycle.process.new_basis)
         return Projected(M, c, *self._split(R))
 
     def _split(self, R: Doubles) -> tuple[Doubles, Doubles | None]:
@@ -160,11 +167,11 @@ class Reduction:
     def _refined(self, sketched: Solution) -> Solution:
         """Go from the sketched minimiser to the true one over the same subspace."""
         assert self.small is not None
-        tall = Tall(self._ar, self._cycle.process, self.small, sketched.lam)
+        full = FullProblem(self._ar, self._cycle.process, self.small, sketched.lam)
         if self.columns:
-            tall.weigh(self.columns, self.weights, self.factor, self._kept)
+            full.weigh(self.columns, self.weights, self.factor, self._kept)
         with self._ar.label("tall problem"):
-            y, residual = tall.minimise(sketched.y)
+            y, residual = full.minimise(sketched.y)
         if residual and sketched.residual:
             self._overstated = sketched.residual / residual
         return sketched._replace(y=y, residual=residual)

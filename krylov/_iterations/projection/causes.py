@@ -1,0 +1,130 @@
+"""Why a projection method did not solve its problem, where rounding is not the reason."""
+
+import numpy as np
+import scipy.linalg
+
+from lowprec import Arithmetic
+from lowprec._backend import Doubles, double_norm
+
+from ..._diagnosis import Diagnosis, Remedy
+from ..._given.data import has_transpose
+from ..._halt import Exhausted, Halt
+from ..._penalties.regularizers import TV, Lp, Unweighted, is_quadratic
+from ..objective import Objective
+from ..protocol import Iterate, Setup
+from .cycle import Cycle, factors_penalty, is_unweighted, leading
+
+_AMPLIFIED = 200  # times eps: a relative gradient that rounding alone explains
+_AT_REST = 1e-6  # a relative change in x
+_NO_GAIN = 0.99  # the share of its residual that a cycle leaves
+_SINGULAR = 1e-14  # a ratio of singular values
+_SMALL = 500  # rows of an M that is quickly written out
+
+
+def gradient_left(setup: Setup, origin: Doubles, x: Doubles) -> float:
+    """Return the objective's gradient over that at zero, or 0 if rounding explains it."""
+    data, lam = setup.data, setup.options.lam
+    if not (isinstance(lam, float) and lam and has_transpose(data.A)):
+        return 0.0
+    objective = Objective(setup, origin)
+    sizes = [
+        double_norm(objective.gradient(at, data.residual(at), lam))
+        for at in (x, origin, np.zeros(data.n))
+    ]
+    formats = setup.parts.iterating
+    floor = min(max(_AMPLIFIED * max(format.eps for format in formats), 1e-10), 0.5)
+    return sizes[0] / max(sizes) if sizes[0] > floor * max(sizes) else 0.0
+
+
+def why_unsolved(
+    setup: Setup, cycle: Cycle, origin: Doubles, last: Iterate, halt: Halt | None
+) -> list[Diagnosis]:
+    """Explain a run that can get no further. `halt` is None if it took every step."""
+    options, x = setup.options, last.x
+    start = origin if cycle.start is None else cycle.start
+    at_rest = bool(options.restart) and double_norm(x - start) <= _AT_REST * double_norm(x)
+    if not (at_rest or isinstance(halt or cycle.process.halt, Exhausted)):
+        return []
+    # A preconditioner that is made from A is no more singular than A.
+    if setup.M and not isinstance(options.M, str) and _has_singular_M(setup, cycle, x):
+        finding = "M is singular, so the method cannot reach every x"
+        return [Diagnosis("singular-preconditioner", finding, Remedy(M=None), Remedy("another M"))]
+    if gradient := gradient_left(setup, origin, x):
+        return _misses_minimiser(setup, cycle, gradient)
+    if at_rest and cycle.ys and not (options.method.two_sided or last.lam):
+        H, c = cycle.process.small()
+        if double_norm(H[:, : len(cycle.ys[-1])] @ cycle.ys[-1] - c) > _NO_GAIN * abs(c[0]):
+            finding = (
+                "The restarts stagnate: a cycle of {restart} steps holds no direction that lowers"
+                " the residual, whatever the precision"
+            )
+            remedies = Remedy(restart=None), Remedy(method=options.method.for_rectangles)
+            return [Diagnosis("stagnation", finding, *remedies, restart=options.restart)]
+    return []
+
+
+def _misses_minimiser(setup: Setup, cycle: Cycle, gradient: float) -> list[Diagnosis]:
+    options, method = setup.options, setup.options.method
+    exact = Remedy(method="mm") if method.penalty == "irw" else Remedy(method="h-lsqr")
+    if method.penalty == "h" and not (factors_penalty(setup) or is_unweighted(setup)):
+        cause, reason = "surrogate", "penalises the coefficients of its weighted directions, not x"
+        exact = Remedy(method="mm")
+    elif method.eliminates and not method.refined:
+        kind = "a quasi-residual" if method.quasi else "a sketched residual"
+        cause, reason = "surrogate", f"minimises {kind}, and only over its own subspace"
+    elif options.restart:
+        cause, reason = "subspace", "restarts in subspaces that do not lead to the minimiser"
+    elif method.penalty == "irw" and not is_quadratic(options.regularizer):
+        cause, reason = "subspace", "ran out of new directions before its weights had settled"
+    elif len(cycle.process.H) < setup.data.n and (
+        not method.two_sided or setup.M or options.preconditioner
+    ):
+        cause, reason = "subspace", "ran out of new directions in a subspace without the minimiser"
+    else:
+        return []
+    finding = (
+        "x does not minimise the penalised function, whose gradient is still {gradient:.2g} of its"
+        " first size: {method!r} " + reason
+    )
+    return [Diagnosis(cause, finding, exact, gradient=gradient, method=method.name)]
+
+
+def _has_singular_M(setup: Setup, cycle: Cycle, x: Doubles) -> bool:
+    """Apply M to every vector if it is small, and else to those that it would have to spoil."""
+    assert setup.M is not None
+    residual, transposed = setup.data.residual(x), False
+    if setup.system.residual_is_transformed:
+        suspects = residual[:, None]
+    elif transposed := setup.options.method.two_sided:
+        suspects = setup.data.in_double.rmatvec(residual)[:, None]
+    else:
+        suspects = leading(cycle.process.V.vectors, len(cycle.process.V.vectors))
+    size = len(suspects)
+    typical = np.random.default_rng(0).standard_normal(size)
+    probes = np.eye(size) if size <= _SMALL else np.column_stack([suspects, typical])
+    try:
+        ar, probes = Arithmetic(), scipy.linalg.orth(probes / np.abs(probes).max(0).clip(1e-300))
+        images = np.array([setup.M.apply(ar, v.copy(), transposed) for v in probes.T])
+    except Halt:
+        return False
+    sigma = scipy.linalg.svdvals(images)
+    return bool(sigma[-1] <= _SINGULAR * sigma[0])
+
+
+def ignored_regularizer(setup: Setup) -> list[Diagnosis]:
+    """Say which part of the regularizer the method has no use for."""
+    options, method, given = setup.options, setup.options.method, setup.options.regularizer
+    weighs = method.penalty == "irw" or (method.flexible and not options.preconditioner)
+    uses_L = method.two_sided or factors_penalty(setup) or (weighs and not is_quadratic(given))
+    # Such a regularizer is how a method without weights is given its L, or is just the default.
+    plain = type(given) in (Lp, TV) and vars(given)["p"] in (1, 2) and given.tau is None
+    plain = plain and getattr(given, "pseudoinverse", "") != "exact"
+    if given.L is not None and not uses_L:
+        finding = "The regularizer's L has no effect, as {method!r} has neither penalty nor weights"
+        instead = "h-" + method.family
+    elif not (weighs or plain or isinstance(given, Unweighted)):
+        finding = "The regularizer's weights have no effect, as {method!r} does not use them here"
+        instead = "irw-f" + method.family
+    else:
+        return []
+    return [Diagnosis("no-effect", finding, Remedy(method=instead), method=method.name)]
