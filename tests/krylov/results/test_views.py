@@ -27,8 +27,9 @@ def test_the_frame_has_a_row_for_each_step():
     result = solved(diagnostics=True)
     frame = to_frame(result)
     assert (frame.index.tolist(), frame.certified.dtype) == ([1, 2, 3, 4], bool)
-    assert frame.to_dict("list") == {k: v.tolist() for k, v in vars(result.history).items()}
-    assert to_frame(solved("gmres", arithmetic="q43")).shape == (0, 3)
+    recorded = {k: v.tolist() for k, v in vars(result.history).items() if v is not None}
+    assert frame.to_dict("list") == recorded
+    assert to_frame(solved("gmres", arithmetic="q43")).shape == (0, 5)
 
 
 def test_the_display_is_short_and_escaped():
