@@ -33,12 +33,12 @@ from ._base.inputs import (
 from ._bases.reweighted import weighted_factor
 from ._bases.storage import any_format, bytes_per_entry, round_matrix, storage_format, vectors
 from ._bases.vectors import Vectors
-from ._formats.binary import DTYPES, FP64, named_format, stored_format
+from ._formats.binary import DTYPES, FP64, fits, named_format, stored_format
 from ._formats.types import FormatLike, Indices, Matrix, MatrixLike, Seed
 from ._kernels.elementwise import peak_index
 from ._kernels.jit import inline, standalone_kernel
 from ._kernels.sums import native_dot
-from ._rounding.events import KINDS, Context, Events
+from ._rounding.events import KINDS, SATURATIONS, Context, Events
 from ._rounding.threads import CORES
 from ._sums.correlation import correlate
 from ._sums.double import double_norm, peak
@@ -49,6 +49,7 @@ __all__ = [
     "DTYPES",
     "FP64",
     "KINDS",
+    "SATURATIONS",
     "Doubles",
     "FormatLike",
     "Indices",
@@ -68,6 +69,7 @@ __all__ = [
     "double_norm",
     "enter_part",
     "find_pivot",
+    "fits",
     "generator",
     "ieee",
     "inline",
