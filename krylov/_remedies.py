@@ -10,7 +10,7 @@ from lowprec._backend import settings_of
 from ._diagnosis import MORE_PRECISION, MORE_RANGE, Diagnosis, Remedy, diagnosis
 from ._given.algorithm import Algorithm
 from ._given.data import Data
-from ._given.parts import PARTS, SETTINGS, Parts
+from ._given.parts import EXACT, PARTS, SETTINGS, Parts, in_format
 from ._methods import get_method
 from ._request.combinations import lacked, settle
 from ._request.idle import idle_options
@@ -106,17 +106,10 @@ class Call:
 
 def _changed(settings: Settings, format: str | None, shared: Settings) -> Settings:
     """Return an arithmetic's settings with a new format, and those of `shared` that help it."""
-    if format and get_format(format) != settings["format"]:
-        settings = {**settings, "format": get_format(format)}
-        settings.pop("unit", None)  # which is made for certain formats
-    changed = settings | shared
-    for candidate in (changed, settings):
-        held = candidate.get("accumulate")
-        if held not in (None, "exact") and get_format(held).eps >= candidate["format"].eps:
-            del candidate["accumulate"]
-    if settings.get("accumulate") == "exact" or settings.get("unit"):
-        changed = settings | {k: v for k, v in shared.items() if k == "norm"}
-    Arithmetic(**changed)
+    if settings.get("accumulate") == EXACT or settings.get("unit"):  # which sum well already
+        shared = {name: value for name, value in shared.items() if name == "norm"}
+    changed = in_format(settings | shared, get_format(format or settings["format"]))
+    Arithmetic(**changed)  # which refuses what cannot go together
     return changed
 
 

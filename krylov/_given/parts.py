@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from lowprec import Arithmetic, BlockFormat, Format, Operator
 from lowprec._backend import (
+    FP64,
     Doubles,
     FormatLike,
     any_format,
@@ -19,6 +20,7 @@ from lowprec._backend import (
 )
 
 PARTS = ("A", "basis", "M", "factor", "x", "residual")
+EXACT = "exact"  # as a part: double precision, with each sum of products rounded once
 SETTINGS = tuple(inspect.signature(Arithmetic).parameters)
 _UNDESCRIBED = ("seed", "on_overflow", "histogram")
 Choice: TypeAlias = FormatLike | Arithmetic | BlockFormat
@@ -81,10 +83,10 @@ class Parts:
         given = dict(arithmetic) if isinstance(arithmetic, Mapping) else {"default": arithmetic}
         check_part_names(given)
         self.named = frozenset(given) - {"default"}
-        self._made: dict[Format, Arithmetic] = {}
+        self._made: dict[Format | str, Arithmetic] = {}
         self.default = self._resolve(given.get("default", "fp64"), "arithmetic")
         self.blocks = None
-        if "A" in given and not isinstance(given["A"], Arithmetic):
+        if "A" in given and not (isinstance(given["A"], Arithmetic) or _is_exact(given["A"])):
             format = any_format(given["A"], "arithmetic['A']")
             if isinstance(format, BlockFormat):
                 self.blocks, given["A"] = format, self.default
@@ -142,6 +144,8 @@ class Parts:
     def _resolve(self, choice: Choice, argument: str) -> Arithmetic:
         if isinstance(choice, Arithmetic):
             return choice
+        if _is_exact(choice):
+            return self._made.setdefault(EXACT, Arithmetic(accumulate=EXACT))
         format = named_format(choice, argument)
         if format not in self._made:
             self._made[format] = Arithmetic(format)
@@ -161,23 +165,44 @@ def check_part_names(given: Mapping[str, object]) -> None:
 
 
 def with_parts(settings: Mapping[str, Any], formats: Mapping[str, Choice]) -> ArithmeticLike:
-    """Return ``Arithmetic(**settings)``, and for each part the same with its own format.
-
-    A part leaves out an accumulator that is no more precise than itself.
-    """
+    """Return ``Arithmetic(**settings)``, and for each part the same with its own format."""
     check_part_names(formats)
-    if "default" in formats:
-        settings = {**settings, "format": formats["default"]}
-    default = Arithmetic(**settings)
-    made = {named_format(settings.get("format", "fp64"), "format"): default}
-    chosen: dict[str, Choice] = {"default": default}
+    settings = {**settings, "format": formats.get("default", settings.get("format", "fp64"))}
+    first = named_format(settings["format"], "format")
+    # Beside narrower parts, a default of fp64 only stands for those that no unit runs.
+    spared = formats and settings.get("unit") and first == FP64
+    made = {first: Arithmetic(**(in_format(settings, first) if spared else settings))}
+    chosen: dict[str, Choice] = {"default": made[first]}
     for name, choice in formats.items():
-        format = choice if isinstance(choice, Arithmetic) else any_format(choice, f"part {name}")
+        as_given = isinstance(choice, Arithmetic) or _is_exact(choice)
+        format = choice if as_given else any_format(choice, f"part {name}")
         if isinstance(format, Format) and format not in made:
-            wider = default.accumulate and default.accumulate.precision > format.precision
-            own = {"format": format, "accumulate": default.accumulate if wider else None}
+            own = in_format(settings, format)
             if settings.get("seed") is not None:  # or the parts would draw the same numbers
-                own["seed"] = [settings["seed"], len(made)]  # type: ignore[assignment]
-            made[format] = Arithmetic(**{**settings, **own})
+                own["seed"] = [settings["seed"], len(made)]
+            made[format] = Arithmetic(**own)
         chosen[name] = made[format] if isinstance(format, Format) else format
-    return chosen if formats else default
+    return chosen if formats else made[first]
+
+
+def in_format(settings: Mapping[str, Any], format: Format) -> dict[str, Any]:
+    """Return the settings of an arithmetic, moved to another format.
+
+    A unit that lacks the format is left out, and so is an accumulator that is no more precise.
+    """
+    moved = {**settings, "format": format}
+    held, unit = moved.get("accumulate"), moved.get("unit")
+    if unit:
+        try:
+            Arithmetic(format, accumulate=held, unit=unit)
+        except ValueError:
+            del moved["unit"]
+        else:
+            return moved
+    if held and not _is_exact(held) and named_format(held, "accumulate").precision <= format.precision:
+        del moved["accumulate"]
+    return moved
+
+
+def _is_exact(choice: object) -> bool:
+    return isinstance(choice, str) and choice.strip().lower() == EXACT
