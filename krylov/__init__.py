@@ -12,12 +12,14 @@ from ._results.loading import load_result
 from ._results.plotting import plot
 from ._results.result import History, Result, State
 from ._solve import solve
+from ._spaces.blocks import Basis, Sketch
 from ._sweep import read_sweep, sweep
 from .problems import Problem
 
 __all__ = [
     "METHODS",
     "TV",
+    "Basis",
     "Breakdown",
     "Diagnosis",
     "Factorization",
@@ -29,6 +31,7 @@ __all__ = [
     "Regularizer",
     "Remedy",
     "Result",
+    "Sketch",
     "State",
     "Step",
     "load_result",

@@ -23,9 +23,8 @@ class Objective:
         return square(self._setup.in_double.left(residual))
 
     def penalised(self, step: Doubles) -> Doubles:
-        """Return the vector whose size an h- method stands in for: the step, or L times it."""
-        system = self._setup.in_double
-        return system.coefficients(step) if system.maps_directions else step
+        """Return the vector whose size an h- method stands in for: L times the step."""
+        return self._setup.in_double.coefficients(step)
 
     def penalty(self, x: Doubles) -> float:
         """Return ``R(x)``."""
@@ -60,7 +59,7 @@ class Objective:
         system = self._setup.in_double
         if self._kind == "h":
             step = self.penalised(x - self._start)
-            return system.from_coefficients(step) if system.maps_directions else step
+            return system.from_coefficients(step)
         z = system.coefficients(x)
         weights = self._setup.reweighting.measured_weights(z, z)
         return system.from_coefficients(weights * (weights * z))

@@ -218,7 +218,7 @@ def _system_matrix(setup: Setup) -> Operator:
     system, data = setup.system, setup.data
     left = system.residual_is_transformed
     if setup.parts.A.ar is system.ar and not left:
-        return system._A  # noqa: SLF001
+        return system.A
     take = setup.parts.basis.take
     backward = system.backward if left else lambda u: take(system.transposed_product(u))
     return system.ar.operator(_Products((data.m, data.n), system.forward, backward))

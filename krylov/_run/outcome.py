@@ -59,6 +59,7 @@ def run(parts: Parts, data: Data, options: Options, observer: Observer | None) -
         steps, best = len(record.rows), record.best(iterate)
         report = _report(setup, steps, iterate)
         warnings = Advice(setup, stopping, ending, halt, iterate, true).warnings(taken, report)
+    setup.monitors.clear()  # they hold the setup, and that circle would keep the bases alive
     result = Result(
         method=options.method.name,
         x=iterate.x / data.units.of_x,
