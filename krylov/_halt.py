@@ -7,7 +7,7 @@ from lowprec._backend import Doubles, peak_index
 from ._diagnosis import Diagnosis
 
 
-class Halt(Exception):
+class Halt(ArithmeticError):
     """A numerical reason to stop. `solve` turns it into a status; it never reaches the caller.
 
     Its reason is a clause, or a `Diagnosis` that is then the run's warning too.

@@ -18,10 +18,10 @@ from ._request.combinations import settle
 from ._request.idle import idle_warnings
 from ._request.keywords import explains_keywords
 from ._request.options import OPTIONS
-from ._request.scaling import scaled, wants_scaling
 from ._results.result import Result, State
 from ._run.loop import Observer
 from ._run.outcome import run
+from ._run.scaling import scaled, wants_scaling
 from ._spaces.preconditioners import PreconditionerLike
 from .problems._blur import Blur
 

@@ -199,7 +199,11 @@ def in_format(settings: Mapping[str, Any], format: Format) -> dict[str, Any]:
             del moved["unit"]
         else:
             return moved
-    if held and not _is_exact(held) and named_format(held, "accumulate").precision <= format.precision:
+    if (
+        held
+        and not _is_exact(held)
+        and named_format(held, "accumulate").precision <= format.precision
+    ):
         del moved["accumulate"]
     return moved
 

@@ -1,5 +1,7 @@
 """The function that a method aims to lower, in double, outside the simulation."""
 
+import math
+
 import numpy as np
 
 from lowprec._backend import Doubles, double_norm
@@ -16,7 +18,8 @@ class Objective:
     """``|A x - b|**2 + lam R(x)``. An h- method's R is the size of the step from `start`."""
 
     def __init__(self, setup: Setup, start: Doubles) -> None:
-        self._setup, self._start, self._kind = setup, start, setup.options.method.penalty
+        self._setup, self._start, self._method = setup, start, setup.options.method
+        self._kind = self._method.penalty
 
     def misfit(self, residual: Doubles) -> float:
         """Return the first term, as the method's left preconditioner sees it."""
@@ -28,6 +31,8 @@ class Objective:
 
     def penalty(self, x: Doubles) -> float:
         """Return ``R(x)``."""
+        if self._kind is None or (self._method.own and "regularizer" in self._method.takes):
+            return math.nan  # a user's method has not said what it penalises
         if self._kind == "h":
             return square(self.penalised(x - self._start))
         if self._kind == "l2":

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lowprec import Arithmetic, Array, Operator
-from lowprec._backend import Doubles, double_norm, peak
+from lowprec._backend import Doubles, array_of, double_norm, peak, values_of
 
 from .._diagnosis import Diagnosis, Remedy
 from .._given.algorithm import Algorithm
@@ -20,6 +20,7 @@ from .._penalties.regularizers import Lp, Unweighted
 from .._request.options import Options
 from .._spaces.ranges import with_peak
 from .protocol import Iterate, Setup
+from .true_residual import TrueResidual
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +81,7 @@ def _cycles(function: Function, setup: Setup) -> Iterator[Iterate]:
     x, residual = setup.start()
     yield Iterate(x, 1.0)
     A, arguments = _system_matrix(setup), _arguments(function, setup)
+    true_residual = TrueResidual(setup)
     first_peak, magnified = peak(system.left(residual)) if options.restart else 0.0, 1.0
     while True:
         if not residual.any():
@@ -91,8 +93,8 @@ def _cycles(function: Function, setup: Setup) -> Iterator[Iterate]:
         size = double_norm(residual) / magnified / data.b_norm
         if "noise_level" in arguments and options.noise_level is not None:
             arguments["noise_level"] = options.noise_level / size
-        cycle = _Cycle(setup, x, magnified, size / (double_norm(b) or 1.0))
-        last = yield from cycle.steps(function(A, Array(system.ar, b.copy()), **arguments))
+        cycle = _Cycle(setup, x, magnified, size / (double_norm(b) or 1.0), true_residual)
+        last = yield from cycle.steps(function(A, array_of(system.ar, b.copy()), **arguments))
         if np.array_equal(last.x, x):
             raise Stuck("a whole cycle no longer changes x")
         x = last.x
@@ -116,10 +118,18 @@ _PENALISES_CORRECTIONS = Diagnosis(
 class _Cycle:
     """One call of the function. Its iterates are corrections to `start`, times `magnified`."""
 
-    def __init__(self, setup: Setup, start: Doubles, magnified: float, relative: float) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        start: Doubles,
+        magnified: float,
+        relative: float,
+        true_residual: TrueResidual,
+    ) -> None:
         self._setup, self._name = setup, setup.options.method.name
         self._start = start if start.any() else None
         self._magnified, self._relative = magnified, relative
+        self._true_residual = true_residual
 
     def steps(self, generator: object) -> Generator[Iterate, None, Iterate]:
         """Yield the cycle's steps. Return the last if another cycle should follow, or else halt."""
@@ -153,7 +163,7 @@ class _Cycle:
                 lazy = functools.partial(self._formed, x)
                 return Iterate(lazy if callable(x) else lazy(), estimate, lam)
         formed = self._formed(x)
-        return Iterate(formed, self._setup.data.relative_residual(formed), lam)
+        return Iterate(formed, self._true_residual(formed), lam)
 
     def _number(self, value: Any, field: str) -> float:
         try:
@@ -173,9 +183,9 @@ class _Cycle:
                 f"the method {self._name!r} yielded an x of shape {x.shape}, but A has {n} columns,"
                 f" so its shape must be {(n,)}"
             )
-        values = np.array(x)
+        values = values_of(x).copy()
         with part as ar, ar.label("x"):
-            if x.format != ar.format:
+            if x.format is not ar.format and x.format != ar.format:
                 values = ar.round(values)
             if self._magnified != 1:
                 values = ar.divide(values, self._magnified)

@@ -71,9 +71,8 @@ class Setup:
     def work(self) -> dict[str, int]:
         """Return running counts of the products with A, and of the reductions of long vectors."""
         system, lengths = self.system, {self.data.m, self.data.n, self.system.coefficient_count}
-        operators = {vars(system).get(name) for name in ("_A", "_A_of_residual")} - {None}
         return {
-            "products": sum(map(products_of, getattr(system, "operators", operators))),
+            "products": sum(map(products_of, system.operators)),
             "reductions": sum(reductions_of(ar)[n] for ar in self.parts.all for n in lengths),
         }
 

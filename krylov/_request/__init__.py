@@ -1,1 +1,1 @@
-"""The options: their one declaration, which of them go together, and scaling."""
+"""The options: their one declaration, which of them go together, and which have no effect."""

@@ -4,7 +4,6 @@ from collections.abc import Container, Iterator
 
 from .._diagnosis import Diagnosis, Remedy
 from .._given.parts import PARTS, Parts
-from .._penalties.regularizers import Lp
 from .options import OPTIONS, Options
 
 
@@ -23,12 +22,6 @@ def idle_options(options: Options) -> dict[str, str]:
         idle["side"] = "there is no M"
     elif options.side == "left" and not method.has_sides:
         idle["side"] = f"{method.name!r} applies M in only one way"
-    regularizer = options.regularizer
-    is_default = isinstance(regularizer, Lp) and regularizer.p == 1
-    unweighted = method.projects and not (method.flexible or options.transforms)
-    stands_for_none = isinstance(regularizer, Lp) and regularizer.p == 2
-    if unweighted and options.weighted and not (is_default or stands_for_none):
-        idle["regularizer"] = f"{method.name!r} is not flexible, and so takes no weights"
     return idle
 
 
