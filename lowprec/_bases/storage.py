@@ -11,6 +11,7 @@ from .._kernels.rounding import NO_EVENTS
 from .._rounding.blocks import dense_starts, round_in_blocks, sparse_starts
 from .._sums.layouts import storage_dtype
 from .block_vectors import BlockVectors
+from .decoded_vectors import TaperedVectors, code_dtype
 from .vectors import Vectors, packed_dtype
 
 
@@ -24,10 +25,11 @@ def storage_format(format: FormatLike | BlockFormat, argument: str) -> Format | 
     """Look up a format in which vectors can be stored, naming `argument` in any error."""
     storage = any_format(format, argument)
     element = storage.element if isinstance(storage, BlockFormat) else storage
-    if storage != FP64 and packed_dtype(element) is None:
+    if storage != FP64 and not element.tapered and packed_dtype(element) is None:
         raise ValueError(
             f"{argument} {storage} does not fit in fp32; use 'fp32', 'fp16', 'bfloat16', an"
-            " 8-bit format, or a block format of such elements"
+            " 8-bit format, a posit or takum, or a block format"
+            " whose elements fit in fp32"
         )
     return storage
 
@@ -36,6 +38,8 @@ def vectors(ar: Arithmetic, size: int, storage: Format | BlockFormat | None = No
     """Return an empty list of vectors of length `size`, which computes in `ar`."""
     if isinstance(storage, BlockFormat):
         return BlockVectors(ar._machine, size, storage)
+    if storage is not None and storage.tapered:
+        return TaperedVectors(ar._machine, size, storage)
     return Vectors(ar._machine, size, storage)
 
 
@@ -45,7 +49,7 @@ def bytes_per_entry(ar: Arithmetic, storage: Format | BlockFormat | None) -> flo
         return storage.bits / 8
     if storage is None or storage == FP64:
         return np.dtype(storage_dtype(ar._machine)).itemsize
-    return packed_dtype(storage).itemsize
+    return code_dtype(storage).itemsize
 
 
 def round_matrix(ar: Arithmetic, matrix: Matrix, block_format: BlockFormat) -> Matrix:

@@ -8,14 +8,18 @@ supplies that map as `steps`, rounded to nearest even, and its inverse as `dista
 
 import math
 
+import numpy as np
+
+from .._base.inputs import Doubles, Stored
 from .._formats.binary import Format
-from .jit import bits, from_bits, inline
+from .jit import bits, from_bits, inline, kernel
 from .rounding import (
     INVALID,
     ONE,
     OVERFLOW,
     UNDERFLOW,
     Rounded,
+    Tally,
     nearest,
     note_exponent,
     round_double,
@@ -103,3 +107,32 @@ class TaperedRule(Rule):
         return round_result(rule, total, 0)
 
     round_cheaply = round_double
+
+
+@kernel
+def encode(
+    rule: Rule, key: int, lo: int, hi: int, x: Doubles, factor: float, one: int, out: Stored
+) -> Tally:
+    """Round x times `factor`, which is finite and not above the range, to the format's codes.
+
+    `one` is the code of 1. A negative number has the negative code.
+    """
+    source, target, stops = x[lo:hi], out[lo:hi], 0
+    for i in range(len(source)):
+        value = source[i] * factor
+        offset = signed_distance(rule, value)
+        count = steps(rule, abs(offset))
+        code = one - count if offset < 0 else one + count
+        target[i] = 0 if value == 0 else -code if value < 0 else code
+        stops += _stopped_low(rule, value)
+    return 0, stops, 0, 0
+
+
+@kernel
+def decode(rule: Rule, codes: Stored, factor: float, one: int, out: Doubles) -> None:
+    """Fill `out` with the values of the leading codes, times `factor`."""
+    for i in range(len(out)):
+        code = np.int64(codes[i])
+        far = distance(rule, abs(abs(code) - one))
+        size = from_bits(ONE - far if abs(code) < one else ONE + far)
+        out[i] = (0.0 if code == 0 else -size if code < 0 else size) * factor
