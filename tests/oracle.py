@@ -19,7 +19,7 @@ def binade(size):
 
 
 def spacing(size, fmt):
-    if size < TWO**fmt.emin:
+    if size < TWO**fmt.emin or fmt.kind == "wrap":
         return TWO ** (fmt.emin - (fmt.precision - 1 if fmt.subnormals else 0))
     return TWO ** (binade(size) - fmt.precision + 1)
 
