@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base.float_mode import ieee
+from .._base.foreign import familiar
 from .._base.inputs import as_doubles, boolean, flat, generator, number
 from .._formats.binary import (
     DTYPES,
@@ -90,7 +91,8 @@ def chop(
     if flip and isinstance(format, Format) and (format.precision == 1 or format.tapered):
         raise ValueError(f"flip needs a stored significand of fixed length, which {format} lacks")
     random = generator(seed) if is_random(mode) or flip else None
-    dtype = getattr(x, "dtype", None)
+    x = familiar(x, "x")
+    dtype = getattr(x, "dtype", None) if hasattr(x, "__array__") else None
     single = isinstance(dtype, np.dtype) and dtype.type is np.float32 and _fits_single(format)
     values = np.asarray(x, np.float32) if single and not np.ma.is_masked(x) else as_doubles(x, "x")
     if out is None:
