@@ -156,6 +156,7 @@ def round_exactly(rule: Rule, value: float, error: float, finite: bool, draw: in
         breaks_tie = (mode == NEAREST_AWAY) | odd | sticky
         push = (mask >> 1) + (breaks_tie if mask != 0 else outward < 0)
         lift = below + ((mode == NEAREST_AWAY) | sticky) > bits(0.5 * rule.smallest)
+        lift &= magnitude != 0  # half of float64's smallest value is no float64
     elif mode == STOCHASTIC:
         push = _fraction(~noise) >> 52 - dropped  # carries if the uniform is below the cut part
         lift = uniform(noise) * rule.smallest < from_bits(below)
