@@ -23,11 +23,12 @@ from .._base.inputs import (
     is_plain_vector,
     one_of,
 )
-from .._formats.binary import Format, named_format, with_options
+from .._formats.binary import FP32, Format, named_format, with_options
 from .._formats.types import FormatLike, MatrixLike, Numbers, Seed
+from .._formats.units import UNITS, MatrixUnit, unit_for
 from .._kernels import sums
 from .._kernels.rules import ROUNDINGS
-from .._rounding.engine import is_random, rounding_mode
+from .._rounding.engine import few_bits, is_random, rounding_mode
 from .._rounding.events import Events, Label, Tracker
 from .._sums.machine import Machine
 from .array import Array
@@ -50,9 +51,11 @@ class Arithmetic:
         A name in `ROUNDINGS`, or chop's number from 1 to 6.
     accumulate : str, dtype or Format, optional
         Holds the products and partial sums of `sum`, `dot`, `norm` and matrix products. Their
-        result is rounded to `format` once, at the end.
-    summation : {"recursive", "pairwise", "blocked", "compensated"}
-        In index order; neighbours first, level by level; in blocks of `block_size`; or Kahan's.
+        result is rounded to `format` once, at the end. "exact" holds them with no error at all.
+    summation : {"recursive", "pairwise", "blocked", "compensated", "strided"}
+        In index order; neighbours first, level by level; in blocks of `block_size`; Kahan's; or
+        with term i in partial sum ``i % block_size``, and then the upper half of those added onto
+        the lower half until one is left, as vector units and GPUs do.
     norm : {"plain", "scaled"}
         "scaled" divides by the largest magnitude first, so that no square overflows.
     subnormals : bool, optional
@@ -64,15 +67,26 @@ class Arithmetic:
     on_overflow : {"record", "warn", "raise"}
         Whether an overflow also gives a RuntimeWarning or a `FormatOverflowError`.
     block_size : int
-        Terms per block of the "blocked" summation.
+        Terms per block of the "blocked" summation, or partial sums of the "strided" one.
     histogram : bool
         Count the exponents of all results in ``events.exponents``. This is many times slower.
+    fused : bool
+        Round ``a * b + c`` once in dots, matrix products, `axpy` and factorizations.
+    unit : str or MatrixUnit, optional
+        Sum dots, norms and matrix products as this matrix unit of a GPU does. See `UNITS`. Their
+        operands are first rounded to `format`, and `accumulate` is "fp32" by default.
+    random_bits : int, optional
+        How many random bits a stochastic rounding uses, from 1 to 32.
+    random_rule : {"A", "B", "C"}
+        Which of IEEE P3109's rules uses those bits. See `chop`.
 
     Attributes
     ----------
     format : Format
     rounding, summation : str
-    accumulate : Format or None
+    accumulate : Format, "exact" or None
+    unit : MatrixUnit or None
+    fused : bool
 
     Examples
     --------
@@ -95,12 +109,20 @@ class Arithmetic:
         *,
         block_size: int = 32,
         histogram: bool = False,
+        fused: bool = False,
+        unit: str | MatrixUnit | None = None,
+        random_bits: int | None = None,
+        random_rule: str = "C",
     ) -> None:
         mode = rounding_mode(rounding)
         self.format: Format = with_options(named_format(format, "format"), subnormals, saturate)
         self.rounding = ROUNDINGS[mode]
-        self.accumulate = None if accumulate is None else named_format(accumulate, "accumulate")
+        mode, bits = few_bits(mode, random_bits, random_rule)
+        self.random_bits, self.random_rule = bits or None, random_rule.upper()
+        self.accumulate, self.unit = _sums(self.format, accumulate, unit)
+        self.fused = boolean(fused, "fused")
         self.summation = one_of(summation, "summation", sums.SUMMATIONS)
+        self._check_summation()
         self.block_size, self._seed = integer(block_size, "block_size", 1, 2**62), seed
         scheme = sums.SUMMATIONS.index(self.summation), self.block_size
         self._scaled_norm = one_of(norm, "norm", ("plain", "scaled")) == "scaled"
@@ -108,11 +130,24 @@ class Arithmetic:
         self._tracker = Tracker(self.format, on_overflow, boolean(histogram, "histogram"))
 
         random = generator(seed) if is_random(mode) else None
-        self._machine = Machine(self.format, mode, self.accumulate, scheme, self._tracker, random)
+        settings = self.format, mode, self.accumulate, scheme, self._tracker, random, self.unit
+        self._machine = Machine(*settings, fused=self.fused, random_bits=bits)
+
+    def _check_summation(self) -> None:
+        asked = f"summation={self.summation!r}"
+        if self.summation != "recursive" and self.unit:
+            raise ValueError(f"{asked} cannot go with a unit, which sums in its own order")
+        if self.summation != "recursive" and self.accumulate == "exact":
+            raise ValueError(f"{asked} has no effect with accumulate='exact'; leave one out")
+        if self.fused and self.summation in ("pairwise", "compensated"):
+            raise ValueError(
+                f"{asked} adds no product to a running sum, so it cannot go with fused=True; use"
+                " 'recursive', 'blocked' or 'strided'"
+            )
 
     def __repr__(self) -> str:
         shown = {
-            name: value.name if isinstance(value, Format) else value
+            name: _briefly(value)
             for name, value in self._settings.items()
             if name not in ("format", "seed", "on_overflow", "histogram")
         }
@@ -131,6 +166,10 @@ class Arithmetic:
             "on_overflow": self._tracker.on_overflow,
             "block_size": self.block_size,
             "histogram": self._tracker.histogram is not None,
+            "fused": self.fused,
+            "unit": self.unit,
+            "random_bits": self.random_bits,
+            "random_rule": self.random_rule,
         }
         defaults = inspect.signature(Arithmetic).parameters
         return {"format": self.format} | {
@@ -202,7 +241,7 @@ class Arithmetic:
         return self._elementwise("fma", x=x, y=y, z=z)
 
     def axpy(self, a: ArrayLike, x: ArrayLike, y: ArrayLike) -> Numbers:
-        """Return ``fl(y + fl(a x))``."""
+        """Return ``fl(y + fl(a x))``, or with `fused` ``fl(y + a x)``."""
         return self._elementwise("axpy", a=a, x=x, y=y)
 
     def sum(self, x: ArrayLike) -> float:
@@ -294,6 +333,28 @@ class Arithmetic:
         else:
             result = np.float64(self._machine.scalar(operation, *values))
         return self._like(result, *operands.values())
+
+
+def _sums(
+    format: Format, accumulate: FormatLike | None, unit: str | MatrixUnit | None
+) -> tuple[Format | str | None, MatrixUnit | None]:
+    """Look up what holds the sums, and what forms them."""
+    if isinstance(accumulate, str) and accumulate.strip().lower() == "exact":
+        if unit is not None:
+            raise ValueError("accumulate='exact' cannot go with a unit, which rounds its sums")
+        return "exact", None
+    wide = None if accumulate is None else named_format(accumulate, "accumulate")
+    if unit is None:
+        return wide, None
+    return wide or FP32, unit_for(unit, format, wide or FP32)
+
+
+def _briefly(setting: object) -> object:
+    """Return the name of a format or of a known unit, and anything else as it is."""
+    named = isinstance(setting, Format) or (
+        isinstance(setting, MatrixUnit) and str(setting) in UNITS
+    )
+    return str(setting) if named else setting
 
 
 def _shaped(vector: Doubles, shape: tuple[int, ...]) -> Numbers:

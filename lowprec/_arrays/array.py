@@ -134,6 +134,14 @@ class Array(NDArrayOperatorsMixin):
         """Convert the values. With a float type they stay an `Array` of the same format."""
         return self._call(np.astype, (self, dtype), {"copy": copy})
 
+    def fma(self, factor: ArrayLike, addend: ArrayLike) -> "Array":
+        """Return ``self * factor + addend`` with one rounding, as a fused multiply-add does.
+
+        The operators round twice even in a fused arithmetic, because ``*`` is done before ``+``.
+        """
+        ar = self._arithmetic
+        return Array(ar, ar.fma(self._values, *self._unwrap((factor, addend))))
+
     def fill(self, value: ArrayLike) -> None:
         """Set every entry to `value`, rounded."""
         self[...] = value

@@ -34,7 +34,8 @@ class Operator:
     __array_ufunc__ = None  # makes NumPy leave `x @ op` to us
 
     def __init__(self, ar: Operations, A: MatrixLike, *, _as_given: bool = False) -> None:
-        self._ar, self._rounded = ar, not _as_given
+        # A matrix unit has no wider inputs, so it takes no matrix as given.
+        self._ar, self._rounded = ar, not _as_given or ar.unit is not None
         self._transposed = isinstance(A, Transposed)
         self._source = A = A.operator if isinstance(A, Transposed) else A
         self._layouts: dict[bool, DenseLayout | SparseLayout] = {}
@@ -106,8 +107,17 @@ class Operator:
         return other
 
     def _residual(self, b: Doubles, x: Doubles) -> Doubles:
-        """Return ``b - A x``."""
-        return self._ar.subtract(b, self.matvec(x))
+        """Return ``b - A x``. With exact sums the subtraction is part of each row's sum."""
+        ar, own = self._ar, self._simulated and getattr(self._operator, "_residual", None)
+        if ar._machine.exact and self._matrix is not None:
+            result = self._layout(self._matrix, False).residual("matvec", b, x)
+        elif ar._machine.exact and own and not self._transposed:
+            result = own(b, x)
+        else:
+            return ar.subtract(b, self.matvec(x))
+        ar.counts["matvec"] += 1
+        self._products[0] += 1
+        return result
 
     def _like(self, x: Array, result: Doubles) -> Numbers:
         ar = x._arithmetic

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._base.inputs import Doubles, as_doubles, flat
 from .._formats.binary import Format
 from .._formats.types import MatrixLike
+from .._formats.units import MatrixUnit
 from .._sums.machine import Machine
 
 
@@ -16,6 +17,7 @@ class Operations(Protocol):
     """The part of `Arithmetic` that is used from below it."""
 
     format: Format
+    unit: MatrixUnit | None
     _machine: Machine
 
     @property
@@ -27,6 +29,7 @@ class Operations(Protocol):
     def multiply(self, x: ArrayLike, y: ArrayLike) -> Doubles: ...
     def divide(self, x: ArrayLike, y: ArrayLike) -> Doubles: ...
     def sqrt(self, x: ArrayLike) -> Doubles: ...
+    def fma(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Doubles: ...
     def sum(self, x: ArrayLike) -> float: ...
     def cumsum(self, x: ArrayLike) -> Doubles: ...
     def dot(self, x: ArrayLike, y: ArrayLike) -> float: ...

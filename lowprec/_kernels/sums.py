@@ -6,8 +6,8 @@ from .rounding import NO_EVENTS, Tally, carry, stray
 from .rules import Rule
 from .scalars import add, add_product, settle
 
-SUMMATIONS = ("recursive", "pairwise", "blocked", "compensated")
-RECURSIVE, PAIRWISE, BLOCKED, COMPENSATED = range(4)
+SUMMATIONS = ("recursive", "pairwise", "blocked", "compensated", "strided")
+RECURSIVE, PAIRWISE, BLOCKED, COMPENSATED, STRIDED = range(5)
 Summation = tuple[int, int]  # the scheme and its block size
 DRAWS_PER_TERM = 8  # room for the product and for the four sums of a compensated step
 

@@ -34,7 +34,9 @@ class Accumulator:
         The largest relative error of one addition.
     """
 
-    def __init__(self, engine: Engine, working: Format, summation: sums.Summation) -> None:
+    def __init__(
+        self, engine: Engine, working: Format, summation: sums.Summation = (sums.RECURSIVE, 1)
+    ) -> None:
         self.engine, self.summation, self.eps = engine, summation, engine.format.eps
         self.working, self.nested = working, fits(working, engine.format)
         self.dtype: type[np.floating] = np.float32 if fits(working, FP32) else np.float64
@@ -95,7 +97,11 @@ class Accumulator:
         )
 
     def correlate(self, operation: str, image: Doubles, taps: Doubles, trusted: bool) -> Doubles:
-        """Return the sums of taps times pixels, flat, wherever the taps lie inside the image.
+        """Return the sums of taps times pixels, flat, wherever the taps lie inside the image."""
+        return self.combine(operation, *self.shifts(image, taps, trusted), trusted)
+
+    def shifts(self, image: Doubles, taps: Doubles, trusted: bool) -> tuple[Table, Doubles, int]:
+        """Return a correlation as the table, the factors and the length of a `combine`.
 
         One cropped copy is made per shift along the later axes, so each tap has a plain vector.
         """
@@ -105,7 +111,7 @@ class Accumulator:
         first, *later = np.nonzero(taps)
         lines = np.ravel_multi_index((*later, first), copies.shape[: image.ndim])
         table = table_of(copies, lines * math.prod(valid[1:]))
-        return self.combine(operation, table, taps[taps != 0], math.prod(valid), trusted)
+        return table, taps[taps != 0], math.prod(valid)
 
     def _trusts(self, trusted: bool, factors: Doubles) -> bool:
         """Tell whether the engine's shortcut may multiply stored values by these factors."""
@@ -140,5 +146,5 @@ def apply(
 ) -> Doubles:
     """Do an operation of `ELEMENTWISE`, and put its events down to `operation`."""
     out = np.empty(size)
-    engine.run(operation, ELEMENTWISE[kernel], size, size, x, y, z, out, trusted=kernel != "fma")
+    engine.run(operation, ELEMENTWISE[kernel], size, size, x, y, z, out)
     return out

@@ -4,18 +4,24 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles
-from .._formats.binary import Format
+from .._formats.binary import FP64, Format
+from .._formats.units import MatrixUnit
 from .._kernels import chains, sums
 from .._kernels.elementwise import peak_index
+from .._kernels.rules import ODD
 from .._rounding.engine import Engine
 from .._rounding.events import Tracker
 from .accumulator import Accumulator, apply
+from .exact import Exact
+from .partial import FusedBlocks, Strided
 from .recursive import Recursive
+from .unit import Unit
 
 
 class Machine:
@@ -33,8 +39,8 @@ class Machine:
         By the length of their vectors, what would be one all-reduce each on a cluster.
     nested : bool
         Whether values of the working format are safe operands for the accumulator's shortcut.
-    plain_sums : bool
-        Whether sums are recursive and in the working format.
+    recursive, plain_sums, exact : bool
+        Whether sums are rounded term by term in index order; so, in the working format; or once.
     native : bool
         Whether this is the hardware's double precision.
     """
@@ -43,24 +49,37 @@ class Machine:
         self,
         format: Format,
         mode: int,
-        accumulate: Format | None,
+        accumulate: Format | str | None,
         summation: sums.Summation,
         tracker: Tracker,
         random: np.random.Generator | None,
+        unit: MatrixUnit | None = None,
+        **options: Any,
     ) -> None:
         self.format, self.summation, self.tracker = format, summation, tracker
-        self.wide = self.working = Engine(format, mode, tracker, random, tracker.histogram)
-        if accumulate is not None and accumulate != format:
-            self.wide = Engine(accumulate, mode, tracker, random)
-        self.recursive = summation[0] == sums.RECURSIVE
-        self.accumulator = (Recursive if self.recursive else Accumulator)(
-            self.wide, format, summation
-        )
-        self.updates = Recursive(self.working, format, summation)
+        self.working = Engine(format, mode, tracker, random, tracker.histogram, **options)
+        self.wide, self.exact = self.working, accumulate == "exact"
+        if isinstance(accumulate, Format) and (accumulate != format or unit):
+            self.wide = Engine(accumulate, mode, tracker, random, **options)
+        self.accumulator = self._for_squares = self._choose(unit)
+        if self.exact and format.precision < FP64.precision:
+            # The root of a sum that was rounded to odd rounds as the exact sum's root would.
+            self._for_squares = Exact(Engine(FP64, ODD, tracker))
+        self.updates = Recursive(self.working, format)
+        self.recursive = isinstance(self.accumulator, Recursive)
         self.nested = self.accumulator.nested
         self.reductions: Counter[int] = Counter()
         self.plain_sums = self.wide is self.working and self.recursive
         self.native = self.working.native and self.plain_sums
+
+    def _choose(self, unit: MatrixUnit | None) -> Accumulator:
+        if unit:
+            return Unit(self.wide, self.format, unit)
+        if self.exact:
+            return Exact(self.working)
+        kinds: dict[int, type[Accumulator]] = {sums.RECURSIVE: Recursive, sums.STRIDED: Strided}
+        other = FusedBlocks if self.wide.fused else Accumulator
+        return kinds.get(self.summation[0], other)(self.wide, self.format, self.summation)
 
     @contextmanager
     def one_reduction(self, length: int) -> Iterator[None]:
@@ -103,7 +122,8 @@ class Machine:
         """Return the dot product of two vectors. A `local` one, along a row, is no reduction."""
         self.tracker.counts["dot"] += 1
         self.reductions[len(x)] += not local
-        return self.narrow("dot", self._dot("dot", x, y, self.may_stagnate(len(x))))[0]
+        total = self._dot(self.accumulator, "dot", x, y, self.may_stagnate(len(x)))
+        return self.narrow("dot", total)[0]
 
     @ieee
     def norm(self, x: Doubles, rescale: bool) -> float:
@@ -115,7 +135,7 @@ class Machine:
         if scaled:
             x = apply(self.wide, "norm", "divide", len(x), x, scale)
         # Checked at any length, since squares can vanish too.
-        square = self._dot("norm", x, x, checked=not self.native)
+        square = self._dot(self._for_squares, "norm", x, x, not (self.native or self.exact))
         root = apply(self.wide, "norm", "sqrt", 1, square)
         if scaled:
             root = apply(self.wide, "norm", "multiply", 1, root, scale)
@@ -138,12 +158,14 @@ class Machine:
         if lost and 2 * exact > _dot_of_magnitudes(x, y):
             self.tracker.record_stagnation(operation)
 
-    def _dot(self, operation: str, x: Doubles, y: Doubles, checked: bool) -> Doubles:
+    def _dot(
+        self, accumulator: Accumulator, operation: str, x: Doubles, y: Doubles, checked: bool
+    ) -> Doubles:
         """Return the dot product in the accumulator's format, as a vector of one entry."""
         # Any other value may come with events to count.
         if self.native and 0 < abs(native := sums.native_dot(x, y)) < math.inf:
             return np.array([native])
-        out, double = self.accumulator.dot(operation, x, y)
+        out, double = accumulator.dot(operation, x, y)
         if checked:
             self._check(operation, out[0], x, y, double)
         return out

@@ -1,9 +1,13 @@
 """Describing stored vectors to the kernels."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._base.inputs import Doubles, Indices, Stored
-from .._kernels.columns import Table, address
+from .._kernels.columns import Table, address, gather
+
+_PIECE = 2**18  # entries that are gathered at a time
 
 
 def table_of(array: Stored, offsets: Indices) -> Table:
@@ -18,3 +22,20 @@ def preceded(table: Table, first: Doubles) -> Table:
     stored = first.astype(table.sample.dtype)
     addresses = np.append(address(stored), table.addresses)
     return Table(addresses, np.ones(len(addresses)), stored, 0)
+
+
+def subset(table: Table, which: slice) -> Table:
+    """Describe some of a table's vectors."""
+    return table._replace(
+        addresses=table.addresses[which].copy(), scales=table.scales[which].copy()
+    )
+
+
+def in_pieces(table: Table, count: int, rows: Indices) -> Iterator[tuple[Indices, Doubles]]:
+    """Yield a few rows at a time, with those entries of each of the first `count` vectors."""
+    step = max(_PIECE // max(count, 1), 16)
+    for start in range(0, len(rows), step):
+        some = rows[start : start + step]
+        entries = np.empty((count, len(some)))
+        gather(table, some, entries)
+        yield some, entries

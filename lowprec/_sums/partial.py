@@ -1,0 +1,99 @@
+"""Sums that are made of partial sums in index order, so that their steps can be fused."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.inputs import Doubles
+from .._formats.binary import Format
+from .._kernels import partial_sums
+from .._kernels.columns import Table
+from .._kernels.sparse import Rows
+from .._kernels.staging import LANES
+from .._kernels.sums import Summation
+from .._rounding.engine import Engine
+from .accumulator import Accumulator, apply
+from .recursive import Recursive
+from .tables import preceded, subset
+
+Partial = Callable[[slice], Doubles]  # sums some of the terms, in every row
+Add = Callable[[Doubles, Doubles], Doubles]
+_CHAIN = 16  # a term of a dot product costs about as much as this many of a matrix product
+
+
+class FusedBlocks(Accumulator):
+    """Sums each block of neighbouring terms, and then the blocks, both in index order."""
+
+    def __init__(self, engine: Engine, working: Format, summation: Summation) -> None:
+        super().__init__(engine, working, summation)
+        self._size, self._in_order = summation[1], Recursive(engine, working)
+
+    def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, None]:
+        out = np.empty(1)
+        self.engine.run(operation, partial_sums.dot, 1, 0, x, y, self.summation, out)
+        return out, None
+
+    def combine(
+        self,
+        operation: str,
+        table: Table,
+        factors: Doubles,
+        length: int,
+        trusted: bool = True,
+        first: Doubles | None = None,
+    ) -> Doubles:
+        if first is not None:
+            table, factors = preceded(table, first), np.append(1.0, factors)
+
+        def partial(terms: slice) -> Doubles:
+            some = subset(table, terms), factors[terms].copy()
+            return self._in_order.combine(operation, *some, length, trusted)
+
+        add = functools.partial(apply, self.engine, operation, "add", length)
+        return self._join(partial, add, len(factors))
+
+    def combine_each(self, operation: str, table: Table, factors: Doubles, length: int) -> None:
+        return None
+
+    def multiply(self, operation: str, rows: Rows, x: Doubles, trusted: bool) -> Doubles:
+        return self._by_rows(operation, partial_sums.row_product, rows, x, trusted, self.summation)
+
+    def _join(self, partial: Partial, add: Add, count: int) -> Doubles:
+        starts = range(0, max(count, 1), self._size)
+        return functools.reduce(add, (partial(slice(at, at + self._size)) for at in starts))
+
+
+class Strided(FusedBlocks):
+    """Adds term i to partial sum i modulo their number, then the upper half onto the lower."""
+
+    def total(self, operation: str, terms: Doubles, trusted: bool) -> Doubles:
+        out = np.empty(1)
+        args = terms, None, self.summation, out
+        self.engine.run(operation, partial_sums.dot, 1, 0, *args, trusted=trusted)
+        return out
+
+    def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, None]:
+        engine, size = self.engine, self._size
+        fills_lanes = size % LANES == 0 and size <= len(x) and engine.random is None
+        if fills_lanes and engine.prefers_lanes(_CHAIN * len(x), len(x) // size):
+            sums = np.empty(size)
+            if engine.try_lanes(operation, partial_sums.strided_in_lanes, 1, 0, x, y, sums):
+                return self.total(operation, sums, True), None
+        return super().dot(operation, x, y)
+
+    def _join(self, partial: Partial, add: Add, count: int) -> Doubles:
+        sizes = [self._size]
+        while sizes[-1] > 1:
+            sizes.append(sizes[-1] - sizes[-1] // 2)
+
+        def after(lane: int, halvings: int) -> Doubles:
+            """Depth first, so that few partial sums are held at a time."""
+            if not halvings:
+                return partial(slice(lane, count, self._size))
+            lower, upper = after(lane, halvings - 1), lane + sizes[halvings]
+            if upper >= min(sizes[halvings - 1], count):
+                return lower
+            return add(lower, after(upper, halvings - 1))
+
+        return after(0, len(sizes) - 1)
