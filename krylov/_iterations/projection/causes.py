@@ -56,7 +56,7 @@ def why_unsolved(
         if double_norm(H[:, : len(cycle.ys[-1])] @ cycle.ys[-1] - c) > _NO_GAIN * abs(c[0]):
             finding = (
                 "The restarts stagnate: a cycle of {restart} steps holds no direction that lowers"
-                " the residual, whatever the precision"
+                " the residual"
             )
             remedies = Remedy(restart=None), Remedy(method=options.method.for_rectangles)
             return [Diagnosis("stagnation", finding, *remedies, restart=options.restart)]
@@ -65,10 +65,12 @@ def why_unsolved(
 
 def _misses_minimiser(setup: Setup, cycle: Cycle, gradient: float) -> list[Diagnosis]:
     options, method = setup.options, setup.options.method
-    exact = Remedy(method="mm") if method.penalty == "irw" else Remedy(method="h-lsqr")
-    if method.penalty == "h" and not (factors_penalty(setup) or is_unweighted(setup)):
-        cause, reason = "surrogate", "penalises the coefficients of its weighted directions, not x"
-        exact = Remedy(method="mm")
+    exact = Remedy(method="mm")
+    if method.penalty == "h" and is_unweighted(setup):
+        exact = Remedy(method="h-lsqr", direction="basis", sketch="leverage", sketch_size=None)
+    orthonormal = is_unweighted(setup) and not method.eliminates and options.direction == "basis"
+    if method.penalty == "h" and not (factors_penalty(setup) or orthonormal):
+        cause, reason = "surrogate", "penalises x's coefficients in a basis that is not orthonormal"
     elif method.eliminates and not method.refined:
         kind = "a quasi-residual" if method.quasi else "a sketched residual"
         cause, reason = "surrogate", f"minimises {kind}, and only over its own subspace"

@@ -155,9 +155,17 @@ def factors_penalty(setup: Setup) -> bool:
 
 
 def needs_gradient(setup: Setup) -> bool:
-    """Tell whether every direction is a gradient, as Golub-Kahan's would miss the minimiser."""
-    options = setup.options
-    return options.method.two_sided and options.direction == "basis" and _distorts_penalty(setup)
+    """Tell whether every direction is a gradient, as Golub-Kahan's would miss the minimiser.
+
+    They lead to it only if the penalty is ``|y|`` in their basis, and neither M nor x0 spoils that.
+    """
+    options, method = setup.options, setup.options.method
+    if not (method.two_sided and options.direction == "basis" and is_unweighted(setup)):
+        return False
+    if method.penalty == "irw" and isinstance(options.lam, float) and options.lam:
+        shifted = setup.data.x0 is not None and not options.restart
+        return not method.quasi and (shifted or options.M is not None)
+    return _distorts_penalty(setup)
 
 
 def stores_directions(setup: Setup) -> bool:

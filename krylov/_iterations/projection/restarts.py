@@ -32,7 +32,7 @@ class Restarts:
         with system.ar.label("first residual"):
             start, residual = system.attach(x0, system.residual(x0))
             transformed = system.left(residual)
-        self._first_peak = peak(transformed)
+        self._first_peak = peak(transformed) or 1.0
         self.origin = np.zeros(data.n) if start is None else start
         cycle = Cycle(setup, start, transformed)
 

@@ -103,7 +103,8 @@ class SmallProblem:
                 y = least_squares(self.small.M, self.small.c)
                 residual = double_norm(self.small.M @ y - self.small.c)
             solution = Solution(y, residual, 0.0, k)
-        return self._refined(solution) if options.method.refined else solution
+        refine = options.method.refined and len(self._cycle.process.U.vectors)
+        return self._refined(solution) if refine else solution
 
     def sampled_penalty(self, twin: Twin) -> tuple[Doubles, Doubles | None] | None:
         """Return ``R`` and ``d`` as a twin's rows see them, unless the penalty is ``|y|``."""
