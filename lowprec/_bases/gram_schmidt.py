@@ -52,6 +52,7 @@ def _fastest(
     if machine.plain_sums or (
         long
         and machine.nested
+        and machine.format.tapered == machine.wide.format.tapered  # their events share a tally
         and not machine.may_stagnate(len(x))
         and not packed
         and engine.holds(x)
