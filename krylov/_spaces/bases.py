@@ -90,7 +90,7 @@ class Orthonormal(Basis):
 
     def reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
         """Subtract the projections on the vectors."""
-        coefficients, rest = self.vectors.orthogonalize(x, *[True][: self._classical])
+        coefficients, rest = self.vectors.orthogonalize(x, self._classical)
         if self._twice and len(coefficients):
             correction, rest = self.vectors.orthogonalize(rest, self._classical)
             coefficients = self._ar.add(coefficients, correction)

@@ -43,7 +43,7 @@ class System:
         self.coefficient_count = data.n  # the rows of L
         with parts.A as ar, ar.label("A"):
             stored = round_matrix(ar, data.A, parts.blocks) if parts.blocks else data.A
-            self.A = self._A = parts.operator or ar.operator(stored)
+            self.A = parts.operator or ar.operator(stored)
         self.operators = [self.A]  # of A, in each arithmetic that has needed one
         self.rounded_once = {"A"} if self.A.rounded_once else set()
         if parts.A.name and parts.operator and not is_native(self.ar):
