@@ -45,7 +45,7 @@ def _fastest(
         return None
     if machine.native and len(x) >= THREADED_FROM:  # only native sums may be split
         return partial(_by_passes, _threaded_pass, machine)
-    long = len(x) >= chains.LONG and engine.cheap and machine.wide.cheap
+    long = len(x) >= chains.LONG and engine.cheap and machine.wide.cheap and not engine.fused
     if machine.plain_sums and not long:
         return partial(columns.gram_schmidt, engine.shortcut)
     # With an accumulator this stands in for `Machine.dot`, which checks for more.
