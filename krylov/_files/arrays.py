@@ -1,7 +1,7 @@
 """What the readers hand over, and the checks that every array passes."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +32,7 @@ class Variable(NamedTuple):
     origin: str = ""
     header: tuple[str, ...] = ()  # the words above a table
     profile: bytes | None = None  # a picture's ICC colour profile
+    cards: Any = None  # the header of a FITS image, as Astropy holds it
 
 
 # A file with one nameless array has the single key "".

@@ -2,7 +2,7 @@
 
 import os
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Picture(NamedTuple):
     alpha: np.ndarray | None = None
     profile: bytes | None = None
     noise_floor: float = 0.0  # about what rounding or compression has added to a pixel
+    cards: Any = None  # the header of a FITS image
 
 
 class Blurred(NamedTuple):
@@ -185,7 +186,7 @@ def _picture(file: Source, name: str, role: str, notes: Notes) -> Picture:
     typed = variable.kind == "picture" or (stored.dtype == np.uint8 and pixels.max() > 1)
     dtype = stored.dtype.newbyteorder("=") if typed else np.dtype(float)
     floor = 1.2 if suffix_of(file.path) in (".jpg", ".jpeg") else 0.4 if dtype.kind in "iu" else 0.0
-    return Picture(pixels[..., :colours], dtype, alpha, variable.profile, floor)
+    return Picture(pixels[..., :colours], dtype, alpha, variable.profile, floor, variable.cards)
 
 
 def _grid(file: Source, name: str, notes: Notes) -> Grid:

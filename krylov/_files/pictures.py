@@ -3,8 +3,11 @@
 Pixels keep the numbers and the type of their file, with the top row first and colours last.
 """
 
+import io
 import logging
+import struct
 import sys
+import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -23,6 +26,17 @@ if TYPE_CHECKING:
 
 _ORIENTATION = 274  # The tag in Exif and TIFF.
 _PLAIN_MODES = ("L", "LA", "RGB", "RGBA", "I", "F", "I;16", "I;16B", "I;16L")
+_PNG_CHANNELS = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by the type of colour
+# Where each pass of an interlaced PNG starts, and its steps.
+_ADAM7 = (
+    (0, 0, 8, 8),
+    (4, 0, 8, 8),
+    (0, 4, 4, 8),
+    (2, 0, 4, 4),
+    (0, 2, 2, 4),
+    (1, 0, 2, 2),
+    (0, 1, 1, 2),
+)
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -40,7 +54,27 @@ def _pillow_variables(file: IO[bytes], stack: ExitStack) -> Variables:
     shape = image.height, image.width, len(image.getbands())
     check_size(shape)
     profile = image.info.get("icc_profile") if image.mode != "CMYK" else None
-    return {"": Variable(shape, partial(_pillow_pixels, file), "picture", profile=profile)}
+    load = _png_pixels if image.format == "PNG" else _pillow_pixels
+    return {"": Variable(shape, partial(load, file), "picture", profile=profile)}
+
+
+def _png_pixels(file: IO[bytes]) -> np.ndarray:
+    """Count the bytes of the rows first, since Pillow fills in those that are missing."""
+    file.seek(16)
+    width, height, depth, colour, interlaced = struct.unpack(">IIBB2xB4x", file.read(17))
+    bits, missing = depth * _PNG_CHANNELS[colour], 0
+    for left, top, across, down in _ADAM7 if interlaced else [(0, 0, 1, 1)]:
+        if columns := len(range(left, width, across)):
+            missing += len(range(top, height, down)) * (1 + (columns * bits + 7) // 8)
+    inflater = zlib.decompressobj()
+    while missing and len(head := file.read(8)) == 8:
+        size, kind = struct.unpack(">I4s", head)
+        if kind == b"IDAT":
+            missing -= len(inflater.decompress(file.read(size), missing))
+        file.seek(4 if kind == b"IDAT" else size + 4, io.SEEK_CUR)
+    if missing:
+        raise damaged("it holds fewer pixels than it claims")
+    return _pillow_pixels(file)
 
 
 def _open(file: IO[bytes]) -> "ImageFile":
@@ -130,10 +164,36 @@ def _tiff_pixels(file: IO[bytes], page: "TiffPage") -> np.ndarray:
         pixels = page.asarray()
         pixels = np.moveaxis(pixels, 0, -1) if page.axes == "SYX" else pixels
         return _upright(pixels, page.tags.valueof(_ORIENTATION, 1))
-    # Pillow has LZW, JPEG and palettes, for which tifffile needs another package.
-    if page.index or (page.bitspersample > 8 and (page.axes == "SYX" or not plain)):
+    # Pillow has LZW and JPEG, for which tifffile needs another package, but only for some types.
+    pixels = None
+    if not (page.index or (page.bitspersample > 8 and (page.axes == "SYX" or not plain))):
+        pixels = _tiff_by_pillow(file, page)
+    if pixels is not None:
+        return pixels
+    if not plain:
         raise FileError("is a kind of TIFF that is not read; save it as plain grey or RGB")
-    return _pillow_pixels(file)
+    raise FileError(
+        f"is a TIFF of {page.dtype} ({getattr(page.compression, 'name', page.compression)}) that "
+        "needs the extra `tiff`; run pip install imagecodecs, or save it uncompressed"
+    )
+
+
+def _tiff_by_pillow(file: IO[bytes], page: "TiffPage") -> np.ndarray | None:
+    """Return the pixels, unless Pillow cannot read them rightly."""
+    try:
+        image = _open(file)
+    except FileError:
+        return None
+    if image.mode == "P" and page.colormap is not None and page.colormap.max() < 256:
+        # The standard asks for 16 bits, so Pillow would keep only the high bytes, which are zero.
+        return page.colormap.T.astype(np.uint8)[np.asarray(image)]
+    if (dtype := page.dtype) is None or (dtype.kind in "ub" and dtype.itemsize < 4):
+        return _pillow_pixels(file)
+    # libtiff hands over this machine's byte order, and Pillow would take it for the file's.
+    native = {"i2": "I;16NS", "i4": "I;32NS", "u4": "I;32NS", "f4": "F;32NF", "i1": "L"}
+    if page.axes != "YX" or image.tile[0][0] != "libtiff" or dtype.str[1:] not in native:
+        return None
+    return _unpacked_as(file, native[dtype.str[1:]]).astype(dtype)  # The cast restores the sign.
 
 
 def _fits_variables(file: IO[bytes], stack: ExitStack) -> Variables:
@@ -152,7 +212,10 @@ def _fits_variables(file: IO[bytes], stack: ExitStack) -> Variables:
     for index, unit in enumerate(few(units)):
         if unit.is_image and unit.shape:
             name = unit.name if unit.name and unit.name not in variables else f"HDU{index}"
-            variables[name] = Variable(unit.shape, partial(load, index), "picture")
+            cards = unit.header.copy()
+            if index:  # The first header describes the observation of which this is a part.
+                cards.extend(units[0].header, unique=True)
+            variables[name] = Variable(unit.shape, partial(load, index), "picture", cards=cards)
     return variables
 
 

@@ -2,9 +2,10 @@
 
 import os
 import struct
+import warnings
 import zlib
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import scipy.io
@@ -15,6 +16,7 @@ from .pictures import astropy_fits
 from .write import check_writable, whole_file, writing
 
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".fits", ".npy", ".mat")
+_OF_THE_OLD_NUMBERS = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
 
 
 def check_picture_writable(path: str) -> None:
@@ -58,19 +60,18 @@ def write_picture(path: str | os.PathLike[str], x: np.ndarray, like: Picture) ->
         how = f"{pixels.dtype}, not clipped"
     pixels = pixels[..., 0] if pixels.shape[2] == 1 else pixels
     with whole_file(path) as temporary, writing(Path(path)), temporary.open("wb") as file:
-        _save(file, suffix, pixels, like.profile)
+        _save(file, suffix, pixels, like)
     return how
 
 
-def _save(file: IO[bytes], suffix: str, pixels: np.ndarray, profile: bytes | None) -> None:
-    channels = np.atleast_3d(pixels).shape[2]
+def _save(file: IO[bytes], suffix: str, pixels: np.ndarray, like: Picture) -> None:
+    channels, profile = np.atleast_3d(pixels).shape[2], like.profile
     if suffix == ".npy":
         np.save(file, pixels)
     elif suffix == ".mat":
         scipy.io.savemat(file, {"x": pixels})
     elif suffix == ".fits":
-        planes = np.moveaxis(pixels, -1, 0) if channels > 1 else pixels
-        astropy_fits().PrimaryHDU(planes).writeto(file)
+        _save_fits(file, np.moveaxis(pixels, -1, 0) if channels > 1 else pixels, like.cards)
     elif suffix in (".tif", ".tiff"):
         import tifffile
 
@@ -88,6 +89,19 @@ def _save(file: IO[bytes], suffix: str, pixels: np.ndarray, profile: bytes | Non
 
         kind = "PNG" if suffix == ".png" else "JPEG"
         Image.fromarray(pixels).save(file, kind, quality=95, icc_profile=profile)
+
+
+def _save_fits(file: IO[bytes], planes: np.ndarray, cards: Any) -> None:
+    """Keep the input's header, with its sky coordinates, but for what described the old numbers."""
+    if cards is not None:
+        cards = cards.copy()
+        # The coordinates count on axes of length 1 too, such as a radio map's frequency.
+        planes = planes.reshape([cards[f"NAXIS{axis}"] for axis in range(cards["NAXIS"], 0, -1)])
+        for key in _OF_THE_OLD_NUMBERS:
+            cards.remove(key, ignore_missing=True, remove_all=True)
+        cards.add_history("Deblurred by lowprec")
+    with warnings.catch_warnings(action="ignore"):  # Archives hold many a card that breaks a rule.
+        astropy_fits().PrimaryHDU(planes, cards).writeto(file, output_verify="silentfix+ignore")
 
 
 def _save_deep_png(file: IO[bytes], pixels: np.ndarray, profile: bytes | None) -> None:
