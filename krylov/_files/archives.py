@@ -9,12 +9,13 @@ import io
 import lzma
 import re
 import tarfile
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import PurePosixPath
 from typing import IO, TypeAlias
-from zipfile import ZipFile
+from zipfile import ZIP_BZIP2, ZIP_DEFLATED, ZIP_LZMA, ZIP_STORED, ZipFile, ZipInfo
 
 from . import limits
 from .arrays import Stored, Variable, Variables
@@ -24,6 +25,7 @@ from .errors import FileError, damaged, listing, quote
 Files: TypeAlias = dict[str, Callable[[], IO[bytes]]]
 
 _OPENERS: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_ZIP_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "xz", 98: "PPMd"}
 _PACKED = r"(\.(gz|bz2|xz))?$"
 _MATRIX_FILE = re.compile(r"\.(mtx|mat|rb|hb|[rcip][suhzr][ae])" + _PACKED, re.I)
 COMPANIONS = {"b": "_b.mtx", "x_true": "_x.mtx"}
@@ -45,22 +47,25 @@ def _stem(filename: str) -> str:
 
 
 def unpacked(file: IO[bytes]) -> IO[bytes]:
-    """Return the contents of a gzip, bzip2 or xz file, and any other file as it is."""
+    """Return a stream of the contents of a gzip, bzip2 or xz file, and any other file as it is."""
     head = file.read(8)
     file.seek(0)
-    for mark, opener in _OPENERS.items():
-        if head.startswith(mark):
-            with opener(file) as stream:
-                size = 0  # No record of the size can be trusted, so measure it, keeping nothing.
-                while chunk := stream.read(2**20):
-                    limits.check_bytes(size := size + len(chunk))
-                stream.seek(0)
-                return io.BytesIO(stream.read(size))
-    return file
+    return next((opener(file) for mark, opener in _OPENERS.items() if head.startswith(mark)), file)
+
+
+def in_memory(file: IO[bytes]) -> IO[bytes]:
+    """Unpack a stream for a reader that jumps about in it. A file on disk stays where it is."""
+    return file if _is_on_disk(file) else io.BytesIO(file.read(sum(map(len, limits.chunks(file)))))
+
+
+def _is_on_disk(file: IO[bytes]) -> bool:
+    return type(file) is io.BufferedReader
 
 
 def tar_files(file: IO[bytes], stack: ExitStack) -> Files:
     """List the regular files of a tar archive, which stays open until `stack` closes."""
+    if not _is_on_disk(file):
+        deque(limits.chunks(file), 0)  # checks its size and its checksum
     archive = stack.enter_context(tarfile.TarFile(fileobj=file))
     members = [m for m in limits.few(archive) if m.isfile()]
     limits.check_bytes(sum(member.size for member in members))
@@ -68,27 +73,41 @@ def tar_files(file: IO[bytes], stack: ExitStack) -> Files:
     file.seek(archive.offset)
     if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
         raise damaged("the archive has no proper end")
-    return {m.name: partial(_whole, partial(archive.extractfile, m), m.size) for m in members}
+    return {m.name: partial(archive.extractfile, m) for m in members}  # type: ignore[misc]
 
 
 def zip_files(archive: ZipFile) -> Files:
     """List the files of a zip archive."""
     members = limits.few(archive.infolist())
     limits.check_bytes(sum(member.file_size for member in members))
-    return {m.filename: partial(_whole, partial(archive.open, m), m.file_size) for m in members}
+    return {m.filename: partial(open_member, archive, m) for m in members}
 
 
-def _whole(opener: Callable, size: int) -> IO[bytes]:
-    with opener() as stream:
-        return io.BytesIO(stream.read(size))
+def open_member(archive: ZipFile, member: ZipInfo) -> IO[bytes]:
+    """Open one file of a zip archive."""
+    if member.flag_bits & 1:
+        raise FileError("is encrypted; unpack the archive first")
+    if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED, ZIP_BZIP2, ZIP_LZMA):
+        method = _ZIP_METHODS.get(member.compress_type, f"zip's method {member.compress_type}")
+        raise FileError(f"is compressed by {method}, which is not read; unpack the archive first")
+    return archive.open(member)
+
+
+def is_visible(path: str) -> bool:
+    """Tell a user's file from a folder, and from the hidden twin that macOS gives each file."""
+    return not (path.endswith("/") or re.search(r"(^|/)(__MACOSX/|\.[^/]*$)", path))
+
+
+def matrix_files(paths: Iterable[str]) -> list[str]:
+    """Return the paths that are named as files of matrices are."""
+    return [path for path in paths if is_visible(path) and _MATRIX_FILE.search(path)]
 
 
 def archive_variables(
     files: Files, name: str | None, read: Callable[[IO[bytes], str], Variables]
 ) -> Variables:
     """List the file `name`, or else the only matrix, with the b and x that accompany it."""
-    # macOS adds a hidden twin of each file.
-    paths = [path for path in files if not PurePosixPath(path).name.startswith(".")]
+    paths = list(filter(is_visible, files))
     named = [path for path in paths if name in (path, PurePosixPath(path).name)]
     if len(named) > 1:
         raise FileError(f"holds several such files, {listing(named)}; give the whole path")
@@ -112,7 +131,7 @@ def archive_variables(
 
 
 def _main(paths: list[str], name: str | None) -> str:
-    matrices = list(filter(_MATRIX_FILE.search, paths))
+    matrices = matrix_files(paths)
     stems = set(map(_stem, matrices))
     mains = [
         path
@@ -121,14 +140,11 @@ def _main(paths: list[str], name: str | None) -> str:
     ]
     if name and _MATRIX_FILE.search(name):
         raise FileError(f"holds no file named {quote(name)}; choose from {listing(paths)}")
-    if len(mains) == 1:
-        return mains[0]
-    if mains:
-        raise FileError(f"the matrix to read is unclear among {listing(mains)}; use FILE:NAME")
-    raise FileError(
-        "is an archive or a workbook without arrays; "
-        "save the data as .npz or .csv, or choose a file inside it as FILE:NAME"
-    )
+    if not (choices := mains or paths):
+        raise FileError("is an archive without arrays; check that it is the right file")
+    if len(choices) > 1:
+        raise FileError(f"the file to read is unclear among {listing(choices)}; use FILE:NAME")
+    return choices[0]
 
 
 def _only_array(opened: Callable[[str], Variables], path: str) -> Stored:

@@ -1,7 +1,10 @@
 """Turn whatever goes wrong in a reader into one line that names the file."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_LISTED = 200
 
 
 class FileError(ValueError):
@@ -17,26 +20,31 @@ def damaged(cause: str) -> FileError:
     return FileError(f"the file is damaged or cut short ({cause}); save or copy it again")
 
 
-def quote(text: str) -> str:
+def quote(text: str, most: int = 40) -> str:
     """Quote text from a file, briefly and without control characters."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    return repr(text if len(text) <= most else text[: most - 3] + "...")
 
 
 def listing(names: list[str]) -> str:
-    """Quote the first few of `names`."""
-    return ", ".join(map(quote, names[:12])) + (", ..." if len(names) > 12 else "")
+    """Quote the `names` among which a user must choose: all, unless they would fill pages."""
+    rest = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
+    return ", ".join(quote(name, 200) for name in names[:_LISTED]) + rest
 
 
 @contextmanager
-def blame(source: str) -> Iterator[None]:
-    """Raise any failure of the block as a `ValueError` that starts with `source`."""
+def blame(source: str, path: str | None = None) -> Iterator[None]:
+    """Raise any failure of the block as a `ValueError` that starts with `source`, in `path`."""
     try:
         yield
     except Exception as error:  # Decoders raise a dozen unrelated types on corrupt data.
         if isinstance(error, FileError):
             fault = error
         elif isinstance(error, MemoryError):
-            fault = FileError("the data do not fit in memory; use a smaller or sparse problem")
+            size, needed = os.path.getsize(path or source), f" ({error})" if str(error) else ""
+            fault = FileError(
+                f"there is not enough memory to read this file of {size:,} bytes{needed}; "
+                "free some, or use a smaller or sparse problem"
+            )
         elif isinstance(error, OSError) and error.filename:
             fault = FileError(f"cannot be read ({error.strerror}); check the path and permissions")
         else:

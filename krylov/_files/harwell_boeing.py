@@ -5,8 +5,8 @@ SciPy's reader takes only real unsymmetric matrices without a right-hand side.
 
 import math
 import re
-from collections.abc import Callable
-from itertools import pairwise
+from contextlib import suppress
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,23 +19,23 @@ from .matrix_market import mirrored, outside_triangle
 
 _SIZES = re.compile(r"\s*([rcipq][suhzr][ae])\s+(\d+)\s+(\d+)\s+(\d+)(\s+\d+)?\s*", re.I | re.A)
 _RIGHT_SIDES = re.compile(r"\s*([FM])([G N]?)([X N]?)\s*(\d+)(?:\s+(\d+))?\s*", re.I | re.A)
-_FORMAT = re.compile(
-    r"\((?:([-+]?\d+)P,?)?(\d*)\(?(?:([-+]?\d+)P)?(I|E[SN]?|[DFG])(\d+)(?:\.(\d+))?(?:E\d+)?\)+"
-)
+_GROUP = re.compile(r"(\d*)\(([^()]*)\)")  # an innermost one, with its count
+_ITEM = re.compile(r"([-+]?\d+)P|(\d*)X|(\d*)(I|E[SN]?|[DFG])(\d+)(?:\.(\d+))?(?:E\d+)?|,")
+_MAX_FIELDS = 10_000  # on a line
 # Fortran drops the letter before an exponent of three digits.
 _REAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[EDQ]([-+]?\d+)|([-+]\d+))?", re.I | re.A)
 _MIRROR = {"s": 1, "h": 1, "z": -1}
 _ORIGINS = {"b": "right-hand side", "x0": "starting guess", "x_true": "solution"}
 
 
-class _Format(NamedTuple):
-    """A Fortran format such as ``(1P,5D16.9)``."""
+class _Field(NamedTuple):
+    """One number on a line of a Fortran format such as ``(1P,4(1X,D16.9))``."""
 
-    repeat: int
-    width: int
+    start: int
+    end: int
+    letter: str
     decimals: int
     scale: int
-    integer: bool
 
 
 def size_line(lines: list[str]) -> int | None:
@@ -53,7 +53,7 @@ def harwell_boeing_variables(lines: list[str], at: int) -> Variables:
     if kind[2] == "e":
         raise FileError("holds unassembled finite elements; use the assembled matrix", at + 1)
     check_size((m, n), count, at + 1)
-    formats = re.findall(r"\((?:[^()]|\([^()]*\))*\)", lines[at + 1])
+    formats = _formats(lines[at + 1])
     has_sides = any(map(int, lines[at - 1].split()[4:5]))
     cards = _Cards(lines, at + 2 + has_sides, formats, at + 2)
 
@@ -115,58 +115,88 @@ class _Cards:
 
     def numbers(self, count: int, which: int) -> np.ndarray:
         """Read a block of `count` numbers in the header's format numbered `which`."""
-        form, first = self._format(which), self._next
-        self._next += math.ceil(count / form.repeat)
+        fields, first = self._format(which), self._next
+        self._next += math.ceil(count / len(fields))
         block = self._lines[first : self._next]
         if len(block) < self._next - first:
             raise damaged("it holds fewer numbers than its header announces")
-        # Without any point, Fortran supplies one. C's %g leaves it out of whole numbers only.
-        implied = 0 if form.integer or any("." in line for line in block) else form.decimals
+        has_points = any("." in line for line in block)
         values: list[float] = []
         for number, line in enumerate(block, first + 1):
-            wanted = min(form.repeat, count - len(values))
-            values += _card(line, wanted, form._replace(decimals=implied), number)
+            values += _card(line, fields[: count - len(values)], has_points, number)
         return np.array(values)
 
-    def _format(self, which: int) -> _Format:
+    def _format(self, which: int) -> list[_Field]:
         text = self._formats[which] if which < len(self._formats) else ""
-        match = _FORMAT.fullmatch(text.upper().replace(" ", ""))
-        if match is None or not int(match[2] or 1) or (which in (0, 1) and match[4] != "I"):
+        fields = _fields(text.upper().replace(" ", ""))
+        if not fields or (which in (0, 1) and any(field.letter != "I" for field in fields)):
             raise FileError(
                 f"the Fortran format {quote(text)} is missing or not understood; "
                 "write formats like (16I5) (16I5) (4E20.12)",
                 self._format_line,
             )
-        scale, repeat, inner_scale, letter, width, decimals = match.groups()
-        scale = scale or inner_scale or 0
-        return _Format(int(repeat or 1), int(width), int(decimals or 0), int(scale), letter == "I")
+        return fields
 
 
-def _card(line: str, count: int, form: _Format, number: int) -> list[float]:
+def _formats(line: str) -> list[str]:
+    """Split a line into its outermost parentheses."""
+    depths = accumulate((letter == "(") - (letter == ")") for letter in line)
+    ends = [i for i, depth in enumerate(depths, 1) if depth == 0 and line[i - 1] == ")"]
+    return [line[line.find("(", start) : end] for start, end in pairwise([0, *ends])]
+
+
+def _fields(text: str) -> list[_Field]:
+    """Return the fields of one line of a format, or none if it is not understood."""
+    while group := _GROUP.search(text):
+        repeat = int(group[1] or 1)
+        if repeat * len(text) > 100 * _MAX_FIELDS:
+            return []
+        text = text.replace(group[0], f",{group[2]}," * repeat, 1)
+    fields: list[_Field] = []
+    position = scale = 0
+    for item in _ITEM.finditer(text):
+        factor, blanks, repeats, letter, width, decimals = item.groups()
+        scale = scale if factor is None else int(factor)
+        position += 0 if blanks is None else int(blanks or 1)
+        for _ in range(int(repeats or 1) if letter else 0):
+            if len(fields) == _MAX_FIELDS:
+                return []
+            fields.append(
+                _Field(position, position + int(width), letter, int(decimals or 0), scale)
+            )
+            position += int(width)
+    return [] if _ITEM.sub("", text) else fields
+
+
+def _card(line: str, fields: list[_Field], has_points: bool, number: int) -> list[float]:
     """Read a line by its spaces, since many writers miss their own widths, or else by widths."""
-    parse: Callable[[str], float] = int if form.integer else lambda text: _real(text, form)
-    try:
-        if len(fields := line.split()) == count:
-            return list(map(parse, fields))
-    except ValueError:
-        pass
-    try:
-        # Fields stand to the right, so a line that ends before the last has lost digits.
-        if len(line) >= count * form.width:
-            starts = range(0, count * form.width, form.width)
-            return [parse(line[i : i + form.width].replace(" ", "")) for i in starts]
-    except ValueError:
-        pass
+    words = line.split()
+    if len(words) == len(fields):
+        # Among numbers with points, a whole number out of its columns was not written by Fortran.
+        loose = has_points and len(line.rstrip()) != fields[-1].end
+        with suppress(ValueError):
+            return [_number(*pair, has_points, loose) for pair in zip(words, fields, strict=True)]
+    # Fields stand to the right, so a line that ends before the last has lost digits.
+    if len(line) >= fields[-1].end:
+        with suppress(ValueError):
+            return [_number(line[f.start : f.end].replace(" ", ""), f, has_points) for f in fields]
     raise FileError(
-        f"{quote(line.strip())} is not {count} numbers of width {form.width}; "
+        f"{quote(line.strip())} is not {len(fields)} numbers of width "
+        f"{fields[0].end - fields[0].start}; "
         "check that the file is complete and that its spaces are as they were written",
         number,
     )
 
 
-def _real(text: str, form: _Format) -> float:
+def _number(text: str, field: _Field, has_points: bool, loose: bool = False) -> float:
+    if field.letter == "I":
+        return int(text)
     if (match := _REAL.fullmatch(text)) is None:
         raise ValueError(text)
     # A scale factor such as 1P applies only to a number without an exponent.
-    exponent = int(match[2] or match[3] or -form.scale)
-    return float(f"{match[1]}e{exponent - form.decimals}")
+    exponent = int(match[2] or match[3] or -field.scale)
+    if "." not in text and not loose:
+        # Fortran supplies the point. But C's %g leaves it out of short whole numbers, and of 1e+20.
+        by_c = re.fullmatch(rf"-?(\d{{1,{field.decimals or 1}}}|\de[-+]\d+)", text)
+        exponent -= 0 if has_points and field.letter != "F" and by_c else field.decimals
+    return float(f"{match[1]}e{exponent}")

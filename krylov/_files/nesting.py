@@ -18,6 +18,8 @@ def contents(name: str, members: Members) -> Variables:
     """Collect a container and its members. A bad one spoils no other variable of the file."""
     try:
         variables = list(islice(members, MAX_MEMBERS + 1))
+    except MemoryError:
+        raise
     except Exception as error:  # As in `blame`, and a container may contain itself.
         fault = error if isinstance(error, FileError) else damaged(type(error).__name__)
         return {name: Variable(fault=str(fault))}

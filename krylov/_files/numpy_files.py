@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
+from .archives import is_visible, open_member
 from .arrays import NOT_NUMERIC, Stored, Variable, Variables, single
 from .errors import FileError, damaged
 from .limits import MAX_DEFLATE_RATIO, MAX_VALUES, check_count, check_size
@@ -21,17 +22,21 @@ def npy_variables(file: IO[bytes]) -> Variables:
     return {"": _variable(file, file.seek(0, io.SEEK_END))}
 
 
-def npz_variables(archive: ZipFile, file: IO[bytes]) -> Variables:
+def npz_variables(archive: ZipFile, file: IO[bytes], name: str | None) -> Variables:
     """List the arrays of a .npz file, or the one sparse matrix that they make up."""
     variables, size = {}, file.seek(0, io.SEEK_END)
-    for member in archive.infolist():
-        if not member.filename.endswith(".npy"):
-            continue
+    paths = [path for path in archive.namelist() if path.endswith(".npy") and is_visible(path)]
+    # A folder that was zipped has its name before that of every array.
+    folders = {path.rpartition("/")[0] for path in paths}
+    folder = folders.pop() if len(folders) == 1 and "/" not in (name or "") else ""
+    for member in map(archive.getinfo, paths):
+        stream = open_member(archive, member)
         if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
             raise FileError("uses a compression that NumPy does not; save it with numpy.savez")
         if member.file_size > MAX_DEFLATE_RATIO * size:
             raise damaged("it claims more data than it can hold")
-        variables[member.filename[:-4]] = _variable(archive.open(member), member.file_size)
+        key = member.filename.removeprefix(f"{folder}/").removesuffix(".npy")
+        variables[key] = _variable(stream, member.file_size)
     if {"format", "shape", "data"} <= variables.keys():
         return single(_sparse(archive, file))
     return variables

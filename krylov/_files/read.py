@@ -57,7 +57,7 @@ def read_matrix(source: str) -> Matrix:
         if file.variables[name].kind not in ("table", "triplets"):
             return A
         notes = Notes()
-        A = _from_table(A, file, "auto", None, notes)
+        A = _from_table(A, file, name, "auto", None, notes)
     for doubt in notes.warnings:
         warnings.warn(doubt, stacklevel=2)
     return A
@@ -128,7 +128,8 @@ def read_system(
         with opened(matrix) as file:
             name, origin = file.choose("A"), f" in {matrix}"
             A, notes.sources["A"] = _matrix(file, name), file.label(name)
-            table = file if file.variables[name].kind in ("table", "triplets") else None
+            is_table = file.variables[name].kind in ("table", "triplets")
+            table = (file, name) if is_table else None
             if table is None and layout.startswith("triplets"):
                 raise FileError("is not a text table, so it holds no triplets; drop --layout")
             notes.warnings += _doubts(A, file, name)
@@ -152,8 +153,8 @@ def read_system(
     if table is not None:
         three_unknowns = x_true is not None and x_true.array.size == 3
         rows = b.array.size if b is not None else A.shape[0] if three_unknowns else None
-        with blame(table.path):
-            A = _from_table(A, table, layout, rows, notes)
+        with blame(table[0].path):
+            A = _from_table(A, *table, layout, rows, notes)
     return System(A, *fitted(A, origin, b, x_true, flattening, notes))
 
 
@@ -167,13 +168,15 @@ def _matrix(file: Source, name: str) -> Matrix:
         return array
 
 
-def _from_table(table: Matrix, file: Source, layout: str, rows: int | None, notes: Notes) -> Matrix:
-    variable = file.variables[file.name or ""]
+def _from_table(
+    table: Matrix, file: Source, name: str, layout: str, rows: int | None, notes: Notes
+) -> Matrix:
+    variable = file.variables[name]
     if variable.kind == "triplets" and layout in ("auto", "dense"):
         layout = "triplets"  # Its short size line rules out a dense matrix.
     reading = interpret(np.asarray(table), layout, rows, variable.header)
     if reading.how:
-        notes.sources["A"] = f"{file.path}, {reading.how}"
+        notes.sources["A"] = f"{file.label(name)}, {reading.how}"
     notes.warnings += [f"{file.path} {doubt}" for doubt in reading.doubts]
     return checked(reading.matrix)
 

@@ -78,9 +78,15 @@ class Source(NamedTuple):
             raise FileError(f"holds no array of numbers ({next(faults, 'it is empty')})")
         what = "matrix" if role == "A" else role
         if not candidates or (role == "A" and not suitable and len(preferences[1]) < 2):
-            held = ", ".join(f"{quote(n)} ({dimensions(variables[n].shape)})" for n in numeric[:6])
+            held = ", ".join(
+                f"{quote(n)} ({dimensions(variables[n].shape)})" for n in numeric[:200]
+            )
             raise FileError(f"holds no {what}, only {held}; give another file, or use FILE:NAME")
-        raise FileError(f"the {what} to read is unclear among {listing(candidates)}; use FILE:NAME")
+        others = [name for name in numeric if name not in candidates]
+        raise FileError(
+            f"the {what} to read is unclear among {listing(candidates)}; use FILE:NAME"
+            + (f". The file also holds {listing(others)}" if others else "")
+        )
 
     @contextmanager
     def loaded(self, name: str) -> Iterator[Stored]:
@@ -93,6 +99,8 @@ class Source(NamedTuple):
         except FileError as error:
             message = f"{quote(name)}: {error}" if name and not variable.origin else str(error)
             raise FileError(message, error.line) from None
+        except MemoryError as error:
+            raise MemoryError(str(error) or f"for {dimensions(variable.shape)} values") from None
 
     def _existing(self, name: str) -> str:
         if name in self.variables:
@@ -107,7 +115,10 @@ class Source(NamedTuple):
         return [n for n in self.variables if name and n.startswith(prefixes)]
 
     def _fault(self, name: str, variable: Variable) -> str:
-        if members := sorted(self._members(name), key=lambda n: not self.variables[n].load):
+        # The members of a large cell come last, so that they cannot crowd out an array.
+        if members := sorted(
+            self._members(name), key=lambda n: ("{" in n[len(name) :], not self.variables[n].load)
+        ):
             return f"is a {variable.kind}, not an array of numbers; choose from {listing(members)}"
         return variable.fault
 
@@ -135,7 +146,7 @@ def opened(source: str | os.PathLike[str], vector: bool = False) -> Iterator[Sou
     column = None
     if vector and name and (match := _COLUMN.fullmatch(name)):
         name, column = match[1] or None, int(match[2])
-    with blame(source), ExitStack() as stack, warnings.catch_warnings():
+    with blame(source, path), ExitStack() as stack, warnings.catch_warnings():
         # Casts and old headers warn on the way to data that `checked` judges anyway.
         warnings.simplefilter("ignore")
         variables = open_variables(Path(path), name, vector and column is None, stack)

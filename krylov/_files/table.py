@@ -1,31 +1,31 @@
 """CSV, TSV and white-space tables: find the separator, the header and the decimal mark."""
 
 import re
+from collections.abc import Callable, Sequence
 from itertools import islice
 
 import numpy as np
 
 from .errors import FileError, listing, quote
 from .limits import check_size
-from .text import NUMBER, check_width, numbered, parse_rows, split, without_comments
+from .surroundings import VALUE_LIKE, header_above, is_closing, is_units
+from .text import NUMBER, check_width, numbered, parse_rows, split
 
 # In order of precedence: next to a semicolon or a tab, a comma is a decimal mark.
 _DELIMITERS = (";", "\t", ",", None)
 _MAX_HEADING = 1000  # Lines searched for the header or the first row.
 
-# A number, a mistyped one (2.O, l.5, '3, about 1.5) or a missing one. A name such as x1 is none.
-_VALUE_LIKE = re.compile(
-    r"\W*\d.*|.\d*[.,]\d[-+\de]*|\D*[ ,;=:~][-+]?\d+[.,]\d[-+\de]*"
-    r"|[-+]?(nan|inf(inity)?)|#?n/?a|#nv|null|none|#[\w/]+[!?]|[-?.]",
-    re.I,
-)
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.I)
 _ONE_NUMBER = re.compile(r"\s*[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?\s*")
 
 
-def read_table(raw: list[str], name: str | None, vector: bool) -> np.ndarray:
-    """Read a table, or its column `name`. `vector` says that one row or column is expected."""
-    lines = without_comments(raw)
+def read_table(
+    lines: list[str], name: str | None, vector: bool, raw: Sequence[str] = ()
+) -> np.ndarray:
+    """Read a table, or its column `name`. `vector` says that one row or column is expected.
+
+    `raw` has the lines with their comments, since one of those may be the header.
+    """
     if not any(lines):
         raise FileError("holds no numbers; check that it is the right file")
     if name is None:
@@ -47,11 +47,13 @@ def read_table(raw: list[str], name: str | None, vector: bool) -> np.ndarray:
 
 
 def _body(lines: list[str], vector: bool) -> tuple[list[str], str | None]:
-    """Blank the titles and the header, trim empty margins, and return the delimiter too."""
+    """Blank the lines around the table, trim empty margins, and return the delimiter too."""
     start, delimiter = _first_row(lines)
     first = split(lines[start - 1], delimiter)
-    header = _header(lines[: start - 1], delimiter, len(first))
-    lines = [""] * (start - 1) + lines[start - 1 :]
+    header = header_above(list(numbered(lines[: start - 1]))[::-1], delimiter, len(first))
+    lines = [""] * (start - 1) + _without_closing(lines, _is_numeric, delimiter, len(first))[
+        start - 1 :
+    ]
     if delimiter == "," and len(header) != 2 and _is_decimal_column(lines, vector):
         return lines, None
     if len(header) == len(first) > 1 and not header[0] and first[0] and all(header[1:]):
@@ -72,16 +74,40 @@ def _body(lines: list[str], vector: bool) -> tuple[list[str], str | None]:
     return _without_margins(lines, delimiter), delimiter
 
 
+def _without_closing(
+    lines: list[str], is_row: Callable[[str], object], delimiter: str | None, width: int
+) -> list[str]:
+    """Cut off what follows the last row, unless it may be a damaged one, which parsing names."""
+    end = next(n for n in range(len(lines), 0, -1) if lines[n - 1] and is_row(lines[n - 1]))
+    below = [(end + number, line) for number, line in numbered(lines[end:])]
+    return lines[:end] if below and is_closing(below, delimiter, width) else lines
+
+
+def _numbers(line: str) -> tuple[int, str | None]:
+    """Return how many numbers a line holds, or 0 if it holds anything else, and its delimiter."""
+    for delimiter in _DELIMITERS:
+        if delimiter is None or delimiter in line:
+            cells = [cell for cell in split(line, delimiter) if cell]
+            if cells and all(map(NUMBER.fullmatch, cells)):
+                return len(cells), delimiter
+    return 0, None
+
+
+def _is_numeric(line: str) -> bool:
+    return _numbers(line)[0] > 0
+
+
 def _first_row(lines: list[str]) -> tuple[int, str | None]:
     """Return the number and the delimiter of the first line that holds only numbers."""
     heading = list(islice(numbered(lines), _MAX_HEADING))
-    for number, line in heading:
-        for delimiter in _DELIMITERS:
-            if delimiter is None or delimiter in line:
-                cells = [cell for cell in split(line, delimiter) if cell]
-                if cells and all(map(NUMBER.fullmatch, cells)):
-                    return number, delimiter
-    if not any(_VALUE_LIKE.fullmatch(cell) for _, line in heading for cell in _cells(line)):
+    found = ((i, number, *_numbers(line)) for i, (number, line) in enumerate(heading))
+    rows = list(islice((row for row in found if row[2]), 2))
+    # A lone number, with text between it and a wider row, is a title: a sample's name, perhaps.
+    if len(rows) == 2 and rows[0][2] == 1 < rows[1][2] and rows[1][0] > rows[0][0] + 1:
+        del rows[0]
+    if rows:
+        return rows[0][1], rows[0][3]
+    if not any(VALUE_LIKE.fullmatch(cell) for _, line in heading for cell in _cells(line)):
         raise FileError(
             f"holds no data, only text such as {quote(heading[0][1].strip())}; "
             "check that the file is complete",
@@ -96,31 +122,6 @@ def _first_row(lines: list[str]) -> tuple[int, str | None]:
 
 def _cells(line: str) -> list[str]:
     return split(line, next((mark for mark in _DELIMITERS if mark and mark in line), None))
-
-
-def _header(heading: list[str], delimiter: str | None, width: int) -> list[str]:
-    """Return the column names, if any, having made sure that no line above the data is data."""
-    header: list[str] = []
-    for number, line in reversed(list(numbered(heading))):
-        cells = split(line, delimiter or (";" if width == 1 else None))  # One cell may have spaces.
-        filled = [cell for cell in cells if cell]
-        values = list(filter(_VALUE_LIKE.fullmatch, filled))
-        if header:  # Above the header, only a row that starts with a number can be data.
-            suspect = bool(filled) and bool(NUMBER.fullmatch(filled[0]))
-        elif len(cells) != width:  # A title may mention a year or a run number.
-            suspect = filled[:1] == values[:1] or 2 * len(values) > len(filled)
-        else:
-            suspect = bool(values) or not filled
-        if suspect:
-            cell = next((cell for cell in filled if not NUMBER.fullmatch(cell)), line.strip())
-            raise FileError(
-                f"is neither a row of numbers nor clearly a header, see {quote(cell)}; "
-                "correct it, or start the line with # to skip it",
-                number,
-            )
-        if not header and len(cells) == width:
-            header = cells
-    return header
 
 
 def _is_decimal_column(lines: list[str], vector: bool) -> bool:
@@ -151,50 +152,80 @@ def _without_margins(lines: list[str], delimiter: str | None) -> list[str]:
     return lines
 
 
-def _column(raw: list[str], lines: list[str], name: str) -> tuple[list[str], str | None]:
-    """Reduce each line below the header to its cell in column `name`, whatever the rest holds."""
+def _column(raw: Sequence[str], lines: list[str], name: str) -> tuple[list[str], str | None]:
+    """Reduce each row below the header to its cell in column `name`, whatever the rest holds."""
     start, delimiter, header = _find_header(raw, lines, name)
     if name not in header:
         name, header = name.lower(), [cell.lower() for cell in header]
     if header.count(name) > 1:
         raise FileError(f"several columns are named {quote(name)}; rename all but one", start)
     index, column = header.index(name), [""] * len(lines)
-    for number, line in numbered([""] * start + lines[start:]):
+    lines = _rows_below(header, index, [""] * start + lines[start:], delimiter)
+    for number, line in numbered(lines):
         cells = split(line, delimiter)
         while len(cells) > len(header) and not cells[-1]:
             cells.pop()
         check_width(cells, len(header), number)
-        if _SUMMARY.fullmatch(cells[0]):
-            raise FileError(f"{quote(cells[0])} looks like a summary row; remove it", number)
+        if _SUMMARY.fullmatch(label := next(filter(None, cells), "")):
+            raise FileError(f"{quote(label)} looks like a summary row; remove it", number)
         if not cells[index]:
             raise FileError(f"column {quote(name)} is empty; fill in the value", number)
         if ";" in cells[index]:
             raise FileError("the separator is not the header's; use the same throughout", number)
         column[number - 1] = cells[index]
+        if not NUMBER.fullmatch(cells[index]):
+            break  # Parsing will say what is wrong with it.
     if not any(column):
         raise FileError("holds no data below the header; check that the file is complete", start)
     return column, delimiter
 
 
-def _find_header(raw: list[str], lines: list[str], name: str) -> tuple[int, str | None, list[str]]:
+def _rows_below(
+    header: list[str], index: int, lines: list[str], delimiter: str | None
+) -> list[str]:
+    """Blank the units and the closing lines of a table that has numbers in column `index`."""
+
+    def numbers(line: str) -> set[int]:
+        return {i for i, cell in enumerate(split(line, delimiter)) if NUMBER.fullmatch(cell)}
+
+    if first := next((number for number, line in numbered(lines) if index in numbers(line)), 0):
+        columns = numbers(lines[first - 1])
+        needed = columns & {0, index}  # A closing line such as `Points,3` starts with a word.
+        lines = _without_closing(
+            lines, lambda line: numbers(line) >= needed, delimiter, len(header)
+        )
+        for number, line in numbered(lines[: first - 1]):
+            if is_units(split(line, delimiter), columns - {index}):
+                lines[number - 1] = ""
+    return lines
+
+
+def _find_header(
+    raw: Sequence[str], lines: list[str], name: str
+) -> tuple[int, str | None, list[str]]:
     """Return the number, the delimiter and the cells of the header with `name`, in any case."""
     texts = list(islice(numbered(lines), _MAX_HEADING))
     # numpy.savetxt writes its header as a comment, just above the data.
     comments = numbered([line.lstrip("#% ") for line in raw[: texts[0][0] - 1]])
-    found, names = None, []
+    found, index, names = None, 0, []
     for number, text in [*list(comments)[-1:], *texts]:
         delimiter = next((mark for mark in _DELIMITERS if mark and mark in text), None)
         cells = [text.strip()] if text.strip().lower() == name.lower() else split(text, delimiter)
         numeric = any(map(NUMBER.fullmatch, cells))
-        if found and numeric:
+        if found and any(map(NUMBER.fullmatch, cells[index : index + 1])):
             break
         # A later line wins, since a title may mention the name as well.
         if name.lower() in map(str.lower, cells):
             found = number, delimiter, cells
+            index = [cell.lower() for cell in cells].index(name.lower())
         elif not numeric:
             names = cells
     if found is None:
-        fix = f"choose from {listing(names)}" if names else "add a header row or drop the name"
+        fix = (
+            f"choose from {listing(list(filter(None, names)))}"
+            if names
+            else "add a header row or drop the name"
+        )
         raise FileError(f"no column is named {quote(name)}; {fix}")
     return found
 

@@ -6,7 +6,6 @@ in the list always gives the line number for a message.
 
 import codecs
 import csv
-import io
 import math
 import re
 from collections.abc import Iterator
@@ -37,18 +36,20 @@ _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16.
 
 def read_lines(file: IO[bytes]) -> list[str]:
     """Return the lines of a text file in any common encoding."""
-    limits.check_bytes(file.seek(0, io.SEEK_END))
-    file.seek(0)
+    limits.check_text(file)
     text = _decode(file.read()).rstrip("\x1a")  # DOS ends a file with Ctrl-Z.
-    if "\0" in text:
-        raise FileError("is not text or a known binary format; save it as .npy, .mat, .mtx or .csv")
     if not text.isascii():
         text = text.replace("\ufeff", "").replace("\u2212", "-")
         # Such a space between digits groups thousands, and must not split the number in two.
         text = re.sub(r"(?<=\d)[\xa0\u2009\u202f](?=\d)", "'", text)
-    text = re.sub(r"\r\r?\n|\r", "\n", text)
-    if text.count("\n") > limits.MAX_LINES:
-        raise FileError(f"is over the limit of {limits.MAX_LINES:,} lines; save it as .npy or .npz")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        if re.search(r"[\x01-\x08\x0e-\x19]", text) or "\n" not in text:
+            raise FileError(
+                "is not text or a known binary format; save it as .npy, .mat, .mtx or .csv"
+            )
+        # Instruments pad text with zero bytes. Beside a number they stay, as a sign of damage.
+        text = re.sub(r"(?<=[^\W\d])\0+", "", text)
     return text.split("\n")
 
 
@@ -56,10 +57,11 @@ def _decode(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)
-    # In UTF-16 without a mark, every other byte of a digit is zero.
+    # In UTF-16 without a mark, every other byte of a digit is zero. In padding, every byte is.
     head = data[:4096]
     for offset, encoding in enumerate(["utf-16-be", "utf-16-le"]):
-        if head[offset::2].count(0) > len(head) / 4 and len(data) % 2 == 0:
+        zeros = head[offset::2].count(0) - head[1 - offset :: 2].count(0)
+        if zeros > len(head) / 4 and len(data) % 2 == 0:
             return data.decode(encoding, errors="replace")
     try:
         return data.decode()
@@ -135,6 +137,8 @@ def _fault(cell: str) -> str | None:
         return "is empty; fill in the value, writing 0 for zero"
     if re.fullmatch(r"\(?[-+\d.eE]*\d[ij]\)?", cell):
         return COMPLEX
+    if cell.startswith("="):
+        return f"holds the formula {quote(cell)} without its value; open and save the workbook"
     if "," in cell or not NUMBER.fullmatch(cell):
         return f"holds {quote(cell)}, which is not a number; write a plain number such as -1234.5"
     if not math.isfinite(float(_exponent_as_e(cell))):

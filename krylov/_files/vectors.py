@@ -31,6 +31,13 @@ class Candidate(NamedTuple):
         """Whether the order of flattening matters."""
         return self.array.ndim == 2 and min(self.array.shape) > 1
 
+    @property
+    def how_to_choose(self) -> str:
+        """The advice on taking one column of it."""
+        return (
+            f"choose one column by its header, as FILE:NAME, or as '{self.path}:{self.name}(:,2)'"
+        )
+
     def has_columns_of(self, length: int) -> bool:
         """Tell whether it is several vectors of this length, side by side."""
         return self.is_image and len(self.array) == length
@@ -50,10 +57,7 @@ class Candidate(NamedTuple):
     def vector(self) -> np.ndarray:
         """Return the row or the column that it must be."""
         if self.is_image:
-            self.refuse(
-                f"is {dimensions(self.array.shape)}, not a vector; "
-                "save one row or column, or choose one as FILE:NAME"
-            )
+            self.refuse(f"is {dimensions(self.array.shape)}, not a vector; {self.how_to_choose}")
         return self.array.ravel()
 
     def refuse(self, cause: str) -> None:
@@ -112,7 +116,7 @@ def fitted(
         if found.is_image and found.array.size != size:
             found.refuse(
                 f"is {dimensions(shape)}, not a vector or an image of {size} values, and {needs}; "
-                "choose one column as FILE:NAME or 'FILE:NAME(:,1)'"
+                + found.how_to_choose
             )
         if found.array.size != size:
             found.refuse(
