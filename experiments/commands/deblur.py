@@ -66,7 +66,8 @@ def _run(options: argparse.Namespace) -> None:
         )
     out = options.out or f"{Path(notes.paths[0]).name.partition('.')[0]}-sharp.png"
     _check_outputs(out, options.figure, notes.paths)
-    A = blur_for(found, options.boundary, options.centre, options.product, notes)
+    background = getattr(options, "psf_background", None)
+    A = blur_for(found, options.boundary, options.centre, options.product, notes, background)
     height, width, colours = blurred.pixels.shape
     start = read_picture(options.x0, blurred) if options.x0 else None
     if start is None and get_method(options.method).kind == "mm":
@@ -78,6 +79,10 @@ def _run(options: argparse.Namespace) -> None:
     solving.print_lines(
         {"picture": f"{height} x {width}, {kind}", **dict(sorted(notes.sources.items()))}
     )
+    if blurred.cards is not None and not out.lower().endswith(".fits"):
+        notes.warnings.append(
+            f"{out} cannot hold the FITS header and its sky coordinates; --out NAME.fits keeps them"
+        )
     for sentence in notes.warnings:
         solving.warn(sentence)
 

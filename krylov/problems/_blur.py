@@ -14,6 +14,7 @@ from lowprec import Arithmetic
 from lowprec._backend import Doubles, as_doubles, one_of, sides
 
 from ._convolution import Direct, Spectral
+from ._measured import background_note, fft_order_note
 from ._psfs import Centre, PsfLike, centred, off_centre, psf_grid
 
 _PAD_MODES = {"zero": "constant", "periodic": "wrap", "reflect": "symmetric"}
@@ -41,9 +42,10 @@ def blur(
     shape : int or tuple of int
     boundary : {"zero", "periodic", "reflect"}
         What lies outside the image. "reflect" repeats the edge pixel, as in a mirror.
-    centre : tuple of int, "peak" or "middle", optional
+    centre : tuple of int, "peak", "middle" or "corner", optional
         The index of the PSF, from 0, at which a point stays in place. The default is the middle,
-        ``psf.shape // 2``, with a warning if the PSF peaks elsewhere.
+        ``psf.shape // 2``, with a warning if the PSF peaks elsewhere. "corner" is for a PSF in FFT
+        order, which is centred on index 0 and wraps around its edges.
     product : {"direct", "fft"}
         In a simulated arithmetic, "direct" rounds every operation. "fft" computes in double and
         rounds the output once, which is far faster for a large PSF.
@@ -60,16 +62,28 @@ def blur(
     >>> blur([3, 2, 1], 4, centre="peak").matvec([0, 1, 0, 0]).tolist()
     [0.0, 3.0, 2.0, 1.0]
     """
-    image_shape = sides(shape)
-    psfs, grid = psf_grid(psf, image_shape)
+    if not isinstance(psf, str):
+        psfs, _ = psf_grid(psf, sides(shape))
+        if note := fft_order_note(psfs, centre):
+            warnings.warn(f'{note}; pass centre="corner"', stacklevel=2)
+        elif centre is None and (note := off_centre(psfs)):
+            advice = 'which is taken as its centre; pass centre="peak", "middle" or an index'
+            warnings.warn(f"{note}, {advice}", stacklevel=2)
+        if note := next(filter(None, map(background_note, psfs)), None):
+            warnings.warn(f"{note}; subtract it, and scale the rest to a sum of 1", stacklevel=2)
+    return quiet_blur(psf, sides(shape), boundary, centre, product)
+
+
+def quiet_blur(
+    psf: PsfLike, shape: tuple[int, ...], boundary: str, centre: Centre, product: str
+) -> "Blur":
+    """Return a `blur` without warnings about its PSF, for a caller that gives its own."""
+    psfs, grid = psf_grid(psf, shape)
     boundary = "reflect" if boundary in ("reflecting", "reflexive") else boundary
     boundary = one_of(boundary, "boundary", _PAD_MODES)
     product = one_of(product, "product", ("direct", "fft"))
-    if centre is None and not isinstance(psf, str) and (offset := off_centre(psfs)):
-        advice = 'which is taken as its centre; pass centre="peak", "middle" or an index'
-        warnings.warn(f"{offset}, {advice}", stacklevel=2)
-    masks = _regions(grid, image_shape) if len(psfs) > 1 else None
-    return Blur(centred(psfs, centre), masks, image_shape, boundary, product)
+    masks = _regions(grid, shape) if len(psfs) > 1 else None
+    return Blur(centred(psfs, centre), masks, shape, boundary, product)
 
 
 def _regions(grid: tuple[int, ...], shape: tuple[int, ...]) -> list[Doubles]:

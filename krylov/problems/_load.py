@@ -6,10 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lowprec._backend import Doubles, Matrix, as_matrix, double_norm, is_operator
+from lowprec._backend import Doubles, Matrix, as_matrix, double_norm, is_operator, number
 
 from .._files import Blurred, Notes, grey, is_data_set, read_blurred, read_system
-from ._blur import Blur, blur
+from ._blur import Blur, quiet_blur
+from ._measured import background, background_note, fft_order_note
 from ._problem import Problem, times
 from ._psfs import Centre, off_centre
 
@@ -28,6 +29,7 @@ def load(
     boundary: str | None = None,
     centre: Centre = None,
     product: str | None = None,
+    psf_background: float | str | None = None,
 ) -> Problem:
     """Read a problem from files, and warn of whatever in them looks wrong.
 
@@ -53,6 +55,9 @@ def load(
     boundary, centre, product : optional
         Of the `blur`. Here the boundary is "reflect" by default, and a data set's own PSF is
         centred on its peak unless `x_true` shows that the middle fits better.
+    psf_background : float or "auto", optional
+        A constant to subtract from a measured PSF, in its file's units. "auto" measures it at
+        the rim. By default a background only gets a warning, which 0 silences.
 
     Returns
     -------
@@ -71,14 +76,14 @@ def load(
         if order is not None or layout != "auto":
             raise ValueError("order and layout are for a matrix; a blur knows its own order")
         found = read_blurred(source, psf, rhs, truth, notes)
-        matrix = blur_for(found, boundary, centre, product, notes)
+        matrix = blur_for(found, boundary, centre, product, notes, psf_background)
         data, solution = (
             None if picture is None else grey(picture.pixels, notes.sources[role], notes).ravel()
             for role, picture in (("b", found.b), ("x_true", found.x_true))
         )
     else:
-        if any(option is not None for option in (boundary, centre, product)):
-            raise ValueError("boundary, centre and product are for a blur; give a psf too")
+        if any(option is not None for option in (boundary, centre, product, psf_background)):
+            raise ValueError("boundary, centre, product and psf_background need a psf; give one")
         order = order or ("rows" if isinstance(source, Blur) else None)
         matrix, data, solution = read_system(
             source, rhs, truth, order=order, layout=layout, notes=notes
@@ -99,7 +104,12 @@ def load(
 
 
 def blur_for(
-    found: Blurred, boundary: str | None, centre: Centre, product: str | None, notes: Notes
+    found: Blurred,
+    boundary: str | None,
+    centre: Centre,
+    product: str | None,
+    notes: Notes,
+    psf_background: float | str | None = None,
 ) -> Blur:
     """Return the blur of pictures from files, and note how it was made. See `load`."""
     picture, psf = found.b or found.x_true, found.psf
@@ -107,7 +117,7 @@ def blur_for(
 
     def make(centre: Centre) -> Blur:
         shape = picture.pixels.shape[:2]
-        return blur(psf, shape, boundary or "reflect", centre, product=product or "direct")
+        return quiet_blur(psf, shape, boundary or "reflect", centre, product or "direct")
 
     def misfit(A: Blur) -> float:
         if not (found.b and found.x_true):
@@ -116,6 +126,9 @@ def blur_for(
         return double_norm(A @ truth - data) / (double_norm(data) or 1)
 
     details = []
+    if psf_background is not None:
+        psf = _without_background(psf, psf_background)
+        details.append(f"background {psf_background} subtracted")
     if not isinstance(psf, str):
         psfs: list[Doubles] = [taps for row in psf for taps in row]
         if len(psfs) > 1:
@@ -123,7 +136,14 @@ def blur_for(
         if not found.own_psf and any(abs(taps.sum() - 1) > 1e-12 for taps in psfs):
             psf = [[taps / taps.sum() for taps in row] for row in psf]
             details.append("scaled to a sum of 1")
-        if centre is None and (offset := off_centre(psfs)):
+        if psf_background is None and (note := next(filter(None, map(background_note, psfs)), "")):
+            notes.warnings.append(
+                f'{note}; --psf-background auto (psf_background="auto" in Python) subtracts it, '
+                "and 0 keeps it"
+            )
+        if note := fft_order_note(psfs, centre):
+            notes.warnings.append(f'{note}; use --centre corner (centre="corner" in Python)')
+        elif centre is None and (offset := off_centre(psfs)):
             usual = ["peak", "middle"] if found.own_psf else ["middle", "peak"]
             centre = min(usual, key=lambda choice: misfit(make(choice)))
             notes.warnings.append(
@@ -137,3 +157,26 @@ def blur_for(
     if (miss := misfit(A)) > 0.3:
         notes.warnings.append(f"A x_true misses b by {miss:.0%}; check the PSF and its centre")
     return A
+
+
+def _without_background(psf: list[list[Doubles]] | str, level: float | str) -> list[list[Doubles]]:
+    if isinstance(psf, str):
+        raise ValueError(f"psf_background is for a PSF from a file, and {psf} has none; drop it")
+    if isinstance(level, str) and level.lower() != "auto":
+        try:
+            level = float(level)
+        except ValueError:
+            raise ValueError(f"psf_background must be a number or 'auto', not {level!r}") from None
+
+    def subtracted(taps: Doubles) -> Doubles:
+        # Noise below the level stays negative, since clipping it would leave half of it behind.
+        rest = taps - (
+            background(taps) if isinstance(level, str) else number(level, "psf_background")
+        )
+        if rest.sum() <= 1e-9 * taps.sum():
+            raise ValueError(
+                f"psf_background={level!r} leaves nothing of the PSF; give a lower one"
+            )
+        return rest
+
+    return [list(map(subtracted, row)) for row in psf]

@@ -141,7 +141,7 @@ def centre_of(psf: Doubles, centre: Centre) -> tuple[int, ...]:
     if centre is None:
         return middle(psf)
     if isinstance(centre, str):
-        return peak(psf) if one_of(centre, "centre", ("middle", "peak")) == "peak" else middle(psf)
+        return peak(psf) if centre == "peak" else middle(psf)
     index = list(centre) if isinstance(centre, (Sequence, np.ndarray)) else [centre]
     if len(index) != psf.ndim:
         raise ValueError(f"centre must have one index for each of the psf's {psf.ndim} axes")
@@ -152,6 +152,9 @@ def centre_of(psf: Doubles, centre: Centre) -> tuple[int, ...]:
 
 def centred(psfs: list[Doubles], centre: Centre) -> list[Doubles]:
     """Pad the PSFs with zeros to the least common shape that has each centre in its middle."""
+    if isinstance(centre, str):
+        centre = one_of(centre, "centre", ("middle", "peak", "corner"))
+        psfs = [np.fft.fftshift(psf) for psf in psfs] if centre == "corner" else psfs
     before = np.array([centre_of(psf, centre) for psf in psfs])
     after = np.array([psf.shape for psf in psfs]) - 1 - before
     ahead = np.maximum(before, after).max(axis=0)
