@@ -36,7 +36,8 @@ def for_squaring(ar: Arithmetic, x: Doubles) -> tuple[Doubles, float]:
     """Return `x` times a power of two with which its squared norm fits, and that power."""
     if is_native(ar):
         return x, 1.0
-    factor = power_of_two(min(math.sqrt(ar.format.max) / 2, 128), double_norm(x))
+    target = min(math.sqrt(ar.format.max) / 2, 2 if ar.format.tapered else 128)
+    factor = power_of_two(target, double_norm(x))
     return (x if factor == 1 else ar.multiply(x, factor)), factor
 
 
