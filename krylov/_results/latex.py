@@ -3,40 +3,17 @@
 import math
 import numbers
 import os
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from .._files import whole_file
+from .latex_text import escaped
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
-    " upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-)
-
-
-def _greek(name: str) -> str:
-    case = "small" if name.islower() else "capital"
-    return unicodedata.lookup(f"greek {case} letter {name.replace('mbd', 'md')}")
-
-
-_ESCAPES = str.maketrans(
-    {letter: f"\\{letter}" for letter in "&%$#_{}"}
-    # Braces keep a cell's first [ or * from being read as an option of the \\ before it.
-    | {letter: f"{{{letter}}}" for letter in "[]*"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-    | {_greek(name): f"$\\{name}$" for name in _GREEK.split()}  # pdfLaTeX stops at these in text
-)
+_LINE = 68  # characters across the text of an article
+_LONG = 16  # characters, above which a cell may be wrapped
 
 
 def to_latex(table: "pd.DataFrame", path: str | os.PathLike[str] | None = None) -> str:
@@ -47,6 +24,7 @@ def to_latex(table: "pd.DataFrame", path: str | os.PathLike[str] | None = None) 
     table : pandas.DataFrame
         Such as `Result.to_frame` or `sweep` returns, or a pivot of one. Numbers get three
         digits. An index is shown unless it only numbers the rows; histories are left out.
+        Long text is wrapped if the table would be wider than a page.
     path : path, optional
         Also write it to this file.
 
@@ -80,23 +58,43 @@ def to_latex(table: "pd.DataFrame", path: str | os.PathLike[str] | None = None) 
     return text
 
 
-def latex_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Return a ``tabular``, with columns of numbers set to the right."""
+def latex_table(header: Sequence[str], rows: Iterable[Sequence[object]], line: int = _LINE) -> str:
+    """Return a ``tabular`` with numbers set to the right, in `line` characters if it can be."""
     rows = list(rows)
     alignment = "".join(
         "l" if any(isinstance(row[column], str) for row in rows) else "r"
         for column in range(len(header))
     )
-    title, *body = (" & ".join(map(_cell, row)) + r" \\" for row in [header, *rows])
+    widths = _widths([header, *rows], line)
+    title, *body = (" & ".join(map(_cell, row, widths)) + r" \\" for row in [header, *rows])
     begin, rule, end = rf"\begin{{tabular}}{{{alignment}}}", r"\hline", r"\end{tabular}"
     return "\n".join([begin, rule, title, rule, *body, rule, end])
 
 
-def _cell(value: object) -> str:
+def _widths(rows: Sequence[Sequence[object]], line: int) -> list[int]:
+    """Return each column's width in characters, narrowing the widest until the table fits."""
+    columns = [
+        [f"{value:.3g}" if isinstance(value, float) else str(value) for value in column]
+        for column in zip(*rows, strict=True)
+    ]
+    widths = [max(map(len, column)) for column in columns]
+    # A word is never broken.
+    least = [max(_LONG, *map(len, " ".join(column).split()), 0) for column in columns]
+    for _ in range(sum(widths) + 2 * len(widths) - line):
+        if loose := [column for column, width in enumerate(widths) if width > least[column]]:
+            widths[max(loose, key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _cell(value: object, width: int) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         return _number(float(value))
-    text = "--" if value is None else str(value)
-    return "".join(letter if letter.isprintable() else " " for letter in text).translate(_ESCAPES)
+    if value is None:
+        return "--"
+    text = escaped(str(value))
+    if len(str(value)) <= width:
+        return text
+    return rf"\parbox[t]{{{width / 2:g}em}}{{\raggedright\strut {text}\strut}}"
 
 
 def _number(value: float) -> str:
