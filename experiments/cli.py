@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import lowprec
+from krylov._frontend import own_traceback
 
 from .bench import command as bench
-from .commands import deblur, formats, listings, report, reproduce, solve, sweep
+from .commands import bits, deblur, formats, listings, report, reproduce, solve, sweep
+from .shell import expanded
 from .text import tolerate_any_text
 
 
@@ -28,7 +30,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"lowprec {lowprec.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (reproduce, solve, deblur, sweep, report, formats, listings, bench):
+    for module in (reproduce, solve, deblur, sweep, bits, report, formats, listings, bench):
         module.register(commands)
     return parser
 
@@ -36,13 +38,14 @@ def make_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     tolerate_any_text()
-    options = make_parser().parse_args(arguments)
+    options = make_parser().parse_args(expanded(sys.argv[1:] if arguments is None else arguments))
     try:
         options.run(options)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, TypeError, OSError, MemoryError, RuntimeError) as error:
+        print(own_traceback(error) or "", end="", file=sys.stderr)
         print(f"lowprec: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -1,15 +1,21 @@
 """One look for every figure. Nothing here needs a display."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from krylov._frontend import get_method
+from krylov._frontend import Chart, draw, files, get_method, plain_ticks
+
+from .text import write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Style: TypeAlias = dict[str, Any]  # Matplotlib's keyword arguments
 
@@ -39,7 +45,8 @@ _NAMES = {"sparsa": "SpaRSA"} | {
     name: name.title() for name in ("landweber", "chebyshev", "richardson")
 }
 _SKETCHES = {"ss": "--", "sp": (0, (4, 1, 1, 1, 1, 1))}
-_STYLE: Any = {
+_FILES: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "lowprec"}
+_STYLE: Any = _FILES | {
     "font.size": 9,
     "axes.titlesize": 9,
     "legend.fontsize": 8,
@@ -50,9 +57,6 @@ _STYLE: Any = {
     "lines.linewidth": 1.4,
     "lines.dotted_pattern": (1, 0.9),
     "text.parse_math": False,  # a user's name may hold dollar signs
-    "pdf.fonttype": 42,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "lowprec",
 }
 
 
@@ -94,7 +98,33 @@ def log_scale(axes: Axes) -> None:
 def plain_log_ticks(axes: Axes) -> None:
     """Label a logarithmic vertical axis without powers of ten."""
     low, high = axes.get_ylim()
-    ticks = (1,) if high > 200 * low else (1, 2, 5) if high > 14 * low else (1, 1.5, 2, 3, 5, 7)
-    axes.yaxis.set_major_locator(LogLocator(subs=ticks))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    plain_ticks(axes, high / low)
+
+
+def cross(earlier: int) -> Style:
+    """Return a failure's marker: a cross, or a ring around the `earlier` ones at its place."""
+    if not earlier:
+        return {"marker": "X", "markersize": 8, "zorder": 3}
+    return {"marker": "o", "markersize": 9 + 4.5 * earlier, "fillstyle": "none", "mew": 1.5}
+
+
+def drawn(chart: Chart, only: str | None = None) -> Figure:
+    """Return the figure of a chart, or of one of its methods."""
+    draw(chart, figure=(figure := Figure()), only=only)
+    return figure
+
+
+def save(figure: Figure, file: Path | IO[bytes], kind: str) -> None:
+    """Write a figure with no date, and as a PDF with its fonts embedded."""
+    undated = {"pdf": "CreationDate", "svg": "Date", "png": "Software"}[kind]
+    with matplotlib.rc_context(_FILES), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a browser draws an SVG's text, in any script
+        figure.savefig(file, format=kind, dpi=300, metadata={undated: None})
+
+
+def save_with_numbers(figure: Figure, numbers: "pd.DataFrame", path: Path) -> list[Path]:
+    """Write a figure, and beside it the numbers behind it. Return both paths."""
+    with files.whole_file(path) as temporary:
+        save(figure, temporary, path.suffix[1:].lower())
+    write_csv(path.with_suffix(".csv"), numbers)
+    return [path, path.with_suffix(".csv")]

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import os
 import re
 import sys
 import textwrap
@@ -11,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from krylov._frontend import whole_file
+from krylov._frontend import files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,9 +56,22 @@ def markdown_table(header: Sequence[str], rows: Rows) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
+def check_outputs(outputs: Iterable[Path], others: Iterable[str | Path | None]) -> None:
+    """Refuse a file that cannot be written, or that the command also uses for something else."""
+    # An input may be FILE:NAME.
+    names = [str(name) for name in others if name]
+    names += [name.rpartition(":")[0] for name in names if ":" in name]
+    taken = {os.path.realpath(os.path.expanduser(name)) for name in names}
+    for path in outputs:
+        if os.path.realpath(path) in taken:
+            raise ValueError(f"{path} would be overwritten; the command needs different files")
+        taken.add(os.path.realpath(path))
+        files.check_writable(path)
+
+
 def write_text(path: Path, text: str) -> None:
     """Write a file whole or not at all."""
-    with whole_file(path) as temporary:
+    with files.whole_file(path) as temporary:
         temporary.write_text(text, "utf-8", "backslashreplace", newline="")
 
 

@@ -1,21 +1,12 @@
 """The flags that several commands share."""
 
 import argparse
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeAlias
 
 import krylov
-from krylov._frontend import (
-    OPTIONS,
-    PARTS,
-    PRECONDITIONERS,
-    ArithmeticLike,
-    Option,
-    read_matrix,
-    read_vector,
-    switch,
-    with_parts,
-)
+from krylov._frontend import OPTIONS, PARTS, PRECONDITIONERS, files, with_parts
+from lowprec._backend import one_of
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -36,36 +27,47 @@ def add_command(
     return parser
 
 
+def group(parser: argparse.ArgumentParser, title: str) -> "argparse._ArgumentGroup":
+    """Return the group of flags with this title, which is added if it is new."""
+    groups = parser._action_groups  # noqa: SLF001
+    return next((each for each in groups if each.title == title), None) or (
+        parser.add_argument_group(title)
+    )
+
+
 def _flag(help: str, metavar: str | None = None, **details: Any) -> dict[str, Any]:
     if metavar is None:
         return {"help": help, "action": "store_const", "const": True} | details
     return {"help": help, "metavar": metavar} | details
 
 
-def _derived(option: Option) -> dict[str, Any]:
-    if option.metavar is None:
-        return _flag(option.help)
-    return _flag(option.help, option.metavar, type=_reporting(option.parse or str))
+def _either(help: str) -> dict[str, Any]:
+    return {"help": help, "action": argparse.BooleanOptionalAction}
 
 
-def _reporting(parse: Callable[[str], object]) -> Callable[[str], object]:
-    """Let a parser's own message through, which argparse would replace by a vague one."""
+def or_none(parse: Callable[[str], object]) -> Callable[[str], object]:
+    """Read "none" too, and let a parser's own message through, which argparse would replace."""
 
     def parsed(text: str) -> object:
         try:
-            return parse(text)
+            return None if text.lower() == "none" else parse(text)
         except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
+            kind = {int: "a whole number", float: "a number"}.get(parse)  # type: ignore[call-overload]
+            message = f"{text!r} is not {kind}" if kind else str(error)
+            raise argparse.ArgumentTypeError(message) from None
 
-    return parse if isinstance(parse, type) else parsed
+    return parsed
+
+
+def _derived(name: str) -> dict[str, Any]:
+    option = OPTIONS[name]
+    if option.metavar:
+        return _flag(option.help, option.metavar, type=or_none(option.parse or str))
+    return _either(option.help) if option.default else _flag(option.help)
 
 
 # By their names in Python and in TOML. A flag that is not given is None.
-SOLVER = {
-    name: _derived(option)
-    for name, option in OPTIONS.items()
-    if option.parse and name != "regularizer"
-}
+SOLVER = {name: _derived(name) for name in OPTIONS if OPTIONS[name].parse and name != "regularizer"}
 REGULARIZER = {
     "regularizer": _flag("l1 (default; also for other p), tv, group or none", "NAME"),
     "p": _flag("the exponent, in (0, 2] (default 1)", "P", type=float),
@@ -80,36 +82,48 @@ ARITHMETIC = {
     "summation": _flag("recursive (default), pairwise, blocked or compensated", "KIND"),
     "block_size": _flag("of the blocked summation (default 32)", "N", type=int),
     "norm": _flag("plain (default) or scaled", "KIND"),
-    "subnormals": {"help": "keep or flush subnormals", "action": argparse.BooleanOptionalAction},
+    "subnormals": _either("keep or flush subnormals"),
     "saturate": _flag("overflow to the largest value"),
+}
+_PURPOSES = {
+    "precision": ("scale", "basis_format", "projected"),
+    "sums and rounding": tuple(ARITHMETIC),
+    "stopping": ("maxiter", "rtol", "normal_rtol", "stop", "safeguard"),
+    "method": (),  # all the others
+    "preconditioning": ("M", "side"),
+    "regularization": ("lam", "gcv_weight", "noise_level", "bounds", *REGULARIZER),
+    "sketching": ("sketch", "sketch_size"),
+    "output": ("diagnostics",),
 }
 _OWNER = {"transform": "l1", "groups": "group"} | dict.fromkeys(
     ("shape", "anisotropic", "pseudoinverse"), "tv"
 )
 
 
-def add_solver_flags(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of `SOLVER`, `REGULARIZER` and `ARITHMETIC`."""
-    for title, flags in (
-        ("solver", SOLVER),
-        ("regularizer", REGULARIZER),
-        ("arithmetic", ARITHMETIC),
-    ):
-        group = parser.add_argument_group(title)
-        for name, details in flags.items():
-            group.add_argument(f"--{name.replace('_', '-')}", **details)
+def add_solver_flags(parser: argparse.ArgumentParser, several: Collection[str] = ()) -> None:
+    """Add the flags of `SOLVER`, `REGULARIZER` and `ARITHMETIC`, grouped by their purpose.
+
+    Those in `several` take more than one value, and leave them as text.
+    """
+    for title in _PURPOSES:
+        group(parser, title)
     help = f"give a part its own format; the parts are {', '.join(PARTS)}"
-    group.add_argument("--part", action="append", metavar="NAME=F", help=help)
+    group(parser, "precision").add_argument("--part", action="append", metavar="NAME=F", help=help)
+    for name, details in (SOLVER | REGULARIZER | ARITHMETIC).items():
+        title = next((title for title, names in _PURPOSES.items() if name in names), "method")
+        more: dict[str, Any] = {"nargs": "+", "type": None} if name in several else {}
+        group(parser, title).add_argument(f"--{name.replace('_', '-')}", **details | more)
 
 
 def parse_option(name: str, text: str) -> object:
     """Read the value of an option of `solve` or `Arithmetic` from text."""
     flag = (SOLVER | REGULARIZER | ARITHMETIC)[name]
-    parse = flag.get("type", str) if "metavar" in flag else switch
     if text.lower() == "none" and name != "regularizer":
         return None
+    if "metavar" not in flag:
+        return one_of(text, name, ("true", "false")) == "true"
     try:
-        return parse(text)
+        return flag.get("type", str)(text)
     except (ValueError, argparse.ArgumentTypeError) as error:
         raise ValueError(f"{name} cannot be {text!r}: {error}") from None
 
@@ -129,7 +143,7 @@ def parts_from(values: dict[str, Any]) -> dict[str, str]:
     return parts
 
 
-def arithmetic_for(values: dict[str, Any]) -> ArithmeticLike:
+def arithmetic_for(values: dict[str, Any]) -> Any:
     """Return the `arithmetic` argument of `krylov.solve` for the flags."""
     settings = given(values, ["format", "rounding", "accumulate", "seed", *ARITHMETIC])
     return with_parts(settings, parts_from(values))
@@ -146,9 +160,9 @@ def solver_options(
     """Return the arguments of `krylov.solve` for the flags, for `n` unknowns or a `shape`."""
     options = given(values, SOLVER)
     if "x0" in options:
-        options["x0"] = read_vector(options["x0"])
+        options["x0"] = files.read_vector(options["x0"])
     if isinstance(M := options.get("M"), str) and M.lower() not in PRECONDITIONERS:
-        options["M"] = read_matrix(M)
+        options["M"] = files.read_matrix(M)
     if isinstance(options.get("bounds"), str):  # as a TOML file may have it
         options["bounds"] = parse_option("bounds", options["bounds"])
     if chosen := given(values, REGULARIZER):
@@ -170,14 +184,14 @@ def _regularizer(
     if name == "group":
         if "groups" not in chosen:
             raise ValueError("--regularizer group needs --groups FILE")
-        labels = read_vector(chosen.pop("groups"))
+        labels = files.read_vector(chosen.pop("groups"))
         if (labels % 1).any():
             raise ValueError("--groups must hold whole numbers")
         return krylov.GroupSparsity(labels.astype(int), **chosen)
     if not chosen and not (name == "tv" and isinstance(size, tuple)):
         return name
     if name == "l1":
-        L = read_matrix(chosen.pop("transform")) if "transform" in chosen else None
+        L = files.read_matrix(chosen.pop("transform")) if "transform" in chosen else None
         return krylov.Lp(L=L, **chosen)
     if (shape := chosen.pop("shape", size)) is None:
         raise ValueError("options of --regularizer tv need --shape in a sweep")

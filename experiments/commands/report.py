@@ -1,21 +1,24 @@
 """``lowprec report``, whose flags and output ``lowprec sweep`` shares."""
 
 import argparse
-import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from krylov._frontend import Findings, Settings, check_writable, latex_table, read_findings
+from krylov._frontend import COSTS, Findings, Settings, read_findings
 from lowprec._backend import number, one_of
 
-from ..text import write_csv, write_text
+from ..text import check_outputs, write_csv, write_text
 from .options import Commands, add_command
 
-OUTPUTS = ("html", "csv", "latex", "margin", "judge")
+if TYPE_CHECKING:
+    from ..report.verdicts import Judgement
+
+OUTPUTS = ("html", "csv", "latex", "figures", "against", "margin", "judge")
 
 
 def register(commands: Commands) -> None:
     """Add the command."""
-    example = "lowprec report runs.db --html runs.html --csv runs.csv"
+    example = "lowprec report runs.db --figures figures --latex summary.tex"
     parser = add_command(commands, "report", "rebuild the report of a stored sweep", example, _run)
     parser.add_argument("store", metavar="STORE", help="the SQLite file of `lowprec sweep`")
     parser.add_argument(
@@ -30,8 +33,11 @@ def add_output_flags(parser: argparse.ArgumentParser) -> None:
     add("--html", metavar="FILE", help="the page (default: the store's name with .html)")
     add("--csv", metavar="FILE", help="also export the table")
     add("--latex", metavar="FILE", help="also export the summary as a LaTeX table")
+    add("--figures", metavar="DIR", help="also write each chart as a PDF, with its numbers as CSV")
+    add("--against", choices=COSTS, help="the horizontal axis of histories (default iterations)")
     add("--judge", metavar="WHICH", help="compare the best error (default) or the last")
-    add("--margin", type=float, metavar="M", help="error allowed above fp64's (default 0.1: 10%%)")
+    margin = "with no tolerance, the error allowed above fp64's (default 0.1: 10%%)"
+    add("--margin", type=float, metavar="M", help=margin)
 
 
 class Outputs:
@@ -45,28 +51,48 @@ class Outputs:
         margin = values.get("margin")
         self._margin = 0.1 if margin is None else number(margin, "margin", 0)
         self._judge = one_of(values.get("judge") or "best", "judge", ("best", "last"))
-        if len(set(map(os.path.realpath, [store, *self._paths.values()]))) <= len(self._paths):
-            raise ValueError("the store, --html, --csv and --latex must be different files")
-        for path in self._paths.values():
-            check_writable(path)
+        self._against = values.get("against") and one_of(values["against"], "against", COSTS)
+        check_outputs(self._paths.values(), [store])
+        if values.get("figures"):
+            folder = self._paths["figures"] = Path(values["figures"]).expanduser()
+            if folder.exists() and not folder.is_dir():
+                raise ValueError(f"--figures needs a folder, and {folder} is a file")
 
     def write(self, found: Findings) -> None:
         """Print the summary of a sweep with histories, and write the files."""
-        from ..report.page import page
-        from ..report.summary import summary, summary_text
+        from ..report.summary import summary_text
         from ..report.verdicts import Criterion, Judgement
 
-        judgement = Judgement(found, Criterion(self._margin, self._judge))
+        judgement = Judgement(found.with_flags(), Criterion(self._margin, self._judge))
         print(summary_text(judgement))
+        failures = []
         for kind, path in self._paths.items():
-            if kind == "csv":
-                table = found.table.loc[:, ~found.table.columns.str.endswith("_history")]
-                write_csv(path, table.assign(**found.about.fixed))
-            elif kind == "latex":
-                write_text(path, latex_table(*summary(judgement)) + "\n")
-            else:
-                write_text(path, page(judgement))
-            print(f"wrote {path}")
+            try:
+                print(f"wrote {self._write(judgement, kind, path)}")
+            except (ValueError, OSError) as error:  # a CSV open in Excel must not cost the page
+                failures.append(str(error))
+        if failures:
+            causes = ". ".join(dict.fromkeys(failures))
+            raise ValueError(f"{causes}. The runs are stored, so none will be repeated")
+
+    def _write(self, judgement: "Judgement", kind: str, path: Path) -> object:
+        from ..report.folder import write_figures
+        from ..report.page import page
+        from ..report.summary import summary_latex
+
+        found = judgement.found
+        if kind == "figures":
+            path.mkdir(parents=True, exist_ok=True)
+            count = write_figures(judgement, self._against, path)
+            return f"{count} figures to {path}, each as PDF and CSV"
+        if kind == "csv":
+            table = found.table.loc[:, ~found.table.columns.str.endswith("_history")]
+            write_csv(path, table.assign(**found.about.fixed))
+        elif kind == "latex":
+            write_text(path, summary_latex(judgement))
+        else:
+            write_text(path, page(judgement, self._against))
+        return path
 
 
 def _run(options: argparse.Namespace) -> None:

@@ -1,12 +1,16 @@
 """``lowprec solve``."""
 
 import argparse
+from pathlib import Path
 
 import krylov
-from krylov._frontend import LAYOUTS, VECTOR_SUFFIXES, check_writable, write_vector
+from krylov._frontend import COSTS, chart, files, ones_warnings, with_random_solution
 
-from . import solving
+from ..text import check_outputs
+from . import own_method, solving
 from .options import Commands, add_command, arithmetic_for, given, solver_options
+
+_FIGURE_SUFFIXES = (".pdf", ".svg", ".png")
 
 
 def register(commands: Commands) -> None:
@@ -17,22 +21,44 @@ def register(commands: Commands) -> None:
     kinds = ".mtx, .rb, .mat, .npy, .npz, .tar.gz or text, or a data set with a PSF"
     add("A", metavar="A_FILE", help=f"{kinds}; FILE:NAME picks a variable")
     add("b", metavar="B_FILE", nargs="?", help="default: b in A_FILE, or else A @ ones")
-    add("--method", required=True, metavar="M", help="see `lowprec methods`")
+    add("--method", required=True, metavar="M", help=own_method.HELP)
+    add = parser.add_argument_group("problem").add_argument
+    solution = "replace b by A x, for a random x drawn with --seed"
+    add("--random-solution", action="store_true", help=solution)
     add("--order", metavar="WAY", help="flatten images by columns (default) or rows")
-    add("--layout", metavar="KIND", help=f"of a table of three columns: {', '.join(LAYOUTS)}")
-    add("--out", metavar="FILE", help=f"write x, as {', '.join(VECTOR_SUFFIXES)}")
+    add("--layout", metavar="KIND", help=f"of a table of three columns: {', '.join(files.LAYOUTS)}")
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="FILE", help=f"write x, as {', '.join(files.VECTOR_SUFFIXES)}")
+    figure = f"draw the convergence, as {', '.join(_FIGURE_SUFFIXES)}, with its numbers as .csv"
+    add("--figure", metavar="FILE", help=figure)
+    add("--against", choices=COSTS, help="the figure's horizontal axis (default iterations)")
     add("--progress", action="store_true", help="show a progress bar")
     solving.add_run_flags(parser)
 
 
-def _run(options: argparse.Namespace) -> None:
+def _check_files(options: argparse.Namespace) -> None:
     if options.out:
-        check_writable(options.out, VECTOR_SUFFIXES)
+        files.check_writable(options.out, files.VECTOR_SUFFIXES)
+    if options.figure:
+        files.check_writable(options.figure, _FIGURE_SUFFIXES)
+        names = ("A", "b", "x_true", "out", "psf", "x0", "M", "transform", "groups")
+        figure = Path(options.figure)
+        check_outputs([figure, figure.with_suffix(".csv")], given(vars(options), names).values())
+    elif options.against:
+        raise ValueError("--against is the horizontal axis of --figure, which was not given")
+    if options.random_solution and (options.b or options.x_true):
+        raise ValueError("--random-solution replaces b and x_true; give one or the other")
+
+
+def _run(options: argparse.Namespace) -> None:
+    _check_files(options)
     values = vars(options)
     arithmetic_for(values)  # a mistyped format is refused before the files are read
     with solving.plain_warnings():
         reading = given(values, ["order", "layout", "psf", *solving.BLUR])
         problem = krylov.problems.load(options.A, options.b, options.x_true, **reading)
+        if options.random_solution:
+            problem = with_random_solution(problem, options.seed)
         m, n = problem.A.shape
         # With a matrix, the shape of x_true must not change what TV means: that takes --shape.
         settings = solver_options(values, n, getattr(problem.A, "image_shape", None))
@@ -44,10 +70,17 @@ def _run(options: argparse.Namespace) -> None:
         **solving.outcome_lines(problem, result),
     }
     if options.out:
-        write_vector(options.out, result.x)
+        files.write_vector(options.out, result.x)
         lines["wrote"] = options.out
+    if options.figure:
+        from ..figures import drawn, save_with_numbers
+
+        history = chart(result, against=options.against)
+        written = save_with_numbers(drawn(history), history.numbers(), Path(options.figure))
+        lines["figure"] = ", with its numbers in ".join(map(str, written))
     if options.diagnostics:
         solving.print_history(result)
     solving.print_lines(lines)
-    for sentence in result.warnings:
+    is_double = options.format == "fp64" and not (options.part or options.basis_format)
+    for sentence in (*result.warnings, *([] if is_double else ones_warnings(problem))):
         solving.warn(sentence)

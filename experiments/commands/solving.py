@@ -9,28 +9,32 @@ from typing import Any
 
 import krylov
 import lowprec
-from krylov._frontend import Data
+from krylov._frontend import Data, for_command, solve_checked
 
 from ..text import plain_table, printable
-from .options import add_solver_flags, arithmetic_for, parts_from
+from .options import add_solver_flags, arithmetic_for, group, or_none, parts_from
+from .own_method import method_from
 
-BLUR = ("boundary", "centre", "product")
+BLUR = ("boundary", "centre", "product", "psf_background")
 _INDENT = 11
 
 
 def add_run_flags(parser: argparse.ArgumentParser) -> None:
     """Add the flags of the arithmetic, the blur and the solver."""
-    add = parser.add_argument
+    add = parser.add_argument_group("precision").add_argument
     add("--format", default="fp64", metavar="F", help="see `lowprec formats` (default fp64)")
     add("--rounding", default="nearest", metavar="R", help=", ".join(lowprec.ROUNDINGS))
-    add("--accumulate", metavar="F", help="the format of products and partial sums")
+    accumulate = "the format of products and partial sums, or exact"
+    add("--accumulate", type=or_none(str), metavar="F", help=accumulate)
     add("--seed", type=int, default=0, metavar="N", help="of the sketch and stochastic rounding")
-    add("--x-true", metavar="FILE", help="the exact solution")
+    group(parser, "problem").add_argument("--x-true", metavar="FILE", help="the exact solution")
     add = parser.add_argument_group("blur").add_argument
     kinds = "gaussian:SIGMA, disk:RADIUS, box:SIDE, motion:LENGTH,DEGREES or moffat:WIDTH,BETA"
     add("--psf", metavar="PSF", help=f"a file, a data set's variable, {kinds}")
     add("--boundary", metavar="KIND", help="reflect (default), zero or periodic")
-    add("--centre", type=_centre, metavar="WHERE", help="peak, middle, or ROW,COLUMN from 0")
+    centres = "peak, middle, corner (FFT order), or ROW,COLUMN from 0"
+    add("--centre", type=_centre, metavar="WHERE", help=centres)
+    add("--psf-background", metavar="LEVEL", help="subtract this from a measured PSF, or auto")
     add("--product", metavar="KIND", help="direct (default), or fft in double and rounded once")
     add_solver_flags(parser)
 
@@ -42,7 +46,7 @@ def _centre(text: str) -> str | tuple[int, ...]:
 
 def warn(sentence: object) -> None:
     """Tell the user of a doubt at once."""
-    print(f"lowprec: warning: {printable(sentence)}", file=sys.stderr)
+    print(f"lowprec: warning: {printable(for_command(sentence))}", file=sys.stderr)
 
 
 @contextmanager
@@ -50,7 +54,9 @@ def plain_warnings() -> Iterator[None]:
     """Show the warnings of the block as sentences, without Python's file and line."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: warn(message)
+        warnings.showwarning = lambda message, *_, **__: warn(
+            getattr(message, "args", [message])[0]
+        )
         yield
 
 
@@ -58,13 +64,16 @@ def solve(
     problem: krylov.Problem, options: argparse.Namespace, settings: dict[str, Any]
 ) -> krylov.Result:
     """Run the method of the flags, with the `settings` of the solver."""
+    # A noise level that was estimated, or a seed that has another use, need not have an effect.
+    supplied = [] if options.noise_level is not None else ["noise_level"]
+    if options.rounding != "nearest" or getattr(options, "random_solution", False):
+        supplied.append("seed")
     with plain_warnings():
-        return krylov.solve(
-            problem.A,
-            problem.b,
-            options.method,
-            x_true=problem.x_true,
-            arithmetic=arithmetic_for(vars(options)),
+        return solve_checked(
+            Data(problem.A, problem.b, x_true=problem.x_true),
+            method_from(options.method),
+            arithmetic_for(vars(options)),
+            supplied=supplied,
             seed=options.seed,
             progress=options.progress,
             **settings,

@@ -10,7 +10,7 @@ from lowprec._backend import suggestion
 
 from .sweep_options import FILES
 
-_PATHS = ("b", "x_true", "psf", "store", "html", "csv", "latex")
+_PATHS = ("b", "x_true", "psf", "store", "html", "csv", "latex", "figures")
 _NOT_FILES = {"M": ("none", *PRECONDITIONERS), "problems": NAMED}
 
 
@@ -45,8 +45,10 @@ def read_config(name: str, keys: Collection[str]) -> tuple[Settings, str]:
             files = entry.keys() & {"A", "b", "x_true", "psf"}
             return entry | {part: located(entry[part], part) for part in files}
         if not isinstance(entry, str):
-            raise ValueError(f"{path}: {entry!r} must be a file name in quotes")
+            raise ValueError(f"{path}: {entry!r} must be a name in quotes")
         is_name = entry in _NOT_FILES.get(key, ["none"] if key in FILES else [])
+        if key == "methods" and ":" not in entry:
+            return entry
         file = str(path.parent / Path(entry).expanduser())
         if key == "psf":  # or a name such as gaussian:2, or a variable of the data set
             is_name = not (os.path.exists(file) or os.path.exists(file.rpartition(":")[0]))
@@ -54,7 +56,7 @@ def read_config(name: str, keys: Collection[str]) -> tuple[Settings, str]:
 
     values |= {key: located(values[key], key) for key in _PATHS if key in values}
     for table in (values, values["vary"]):
-        for key in table.keys() & {*FILES, "problems"}:
+        for key in table.keys() & {*FILES, "problems", "methods"}:
             table[key] = [located(entry, key) for entry in listed(table[key], key)]
     return values, text
 

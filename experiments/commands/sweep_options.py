@@ -6,32 +6,20 @@ import itertools
 import os
 from collections.abc import Iterable
 
-from krylov._frontend import OWN_AXES, PARTS, Labelled, Settings, cell, listed
+from krylov._frontend import OWN_AXES, Labelled, Settings, cell, listed
 
 from .options import ARITHMETIC, REGULARIZER, SOLVER, given, parse_option, solver_options
 
 FLAGS = SOLVER | REGULARIZER | ARITHMETIC
 FILES = ("x0", "M", "transform", "groups")
 # Flags of one value, which a sweep lets have more. A TOML list for "bounds" is one pair.
-_SINGLE = [name for name, details in FLAGS.items() if not {"nargs", "action"} & details.keys()]
+SINGLE = [name for name, details in FLAGS.items() if not {"nargs", "action"} & details.keys()]
 _WHOLE = ("bounds", *FILES)  # whose text may hold a comma
-
-
-def add_flags(parser: argparse.ArgumentParser) -> None:
-    """Add the solver's flags, leaving the values as text for `from_flags`."""
-    groups = {"solver": SOLVER, "regularizer": REGULARIZER, "arithmetic": ARITHMETIC}
-    for title, flags in groups.items():
-        group = parser.add_argument_group(title, "Several values are an axis, as with --vary.")
-        for name, details in flags.items():
-            several: Settings = {"nargs": "+", "type": None} if name in _SINGLE else {}
-            group.add_argument(f"--{name.replace('_', '-')}", **details | several)
-    help = f"fix a part's format; the parts are {', '.join(PARTS)}, and --formats sets the others"
-    group.add_argument("--part", action="append", metavar="NAME=F", help=help)
 
 
 def take_config(options: argparse.Namespace) -> None:
     """Find a TOML file that was read as one more value, as in ``--maxiter 5 study.toml``."""
-    for name in (*_SINGLE, "vary"):
+    for name in (*SINGLE, "vary"):
         texts = getattr(options, name) or []
         if options.config is None and len(texts) > 1:
             is_file = name not in FILES and os.path.isfile(texts[-1])
@@ -69,7 +57,7 @@ def _separated(values: Settings) -> Settings:
     for name in [name for name in fixed if name in FLAGS]:
         entries = listed(fixed[name], name)
         is_pair = name == "bounds" and not all(isinstance(entry, str) for entry in entries)
-        if name in _SINGLE and not is_pair:
+        if name in SINGLE and not is_pair:
             entries = entries if name in _WHOLE else _split(entries)
             fixed[name] = _parsed(name, entries[0])
             if len(entries) > 1:

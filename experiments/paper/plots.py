@@ -11,7 +11,6 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 import krylov
-from krylov._frontend import cross
 
 from .. import figures
 from ..report.summary import FAILURES
@@ -26,7 +25,7 @@ def errors(axes: Axes, curves: Iterable[Curve], title: str, **style: Any) -> Non
         history = [1.0, *run.error_history]
         if run.status in FAILURES:
             hidden = sum(_failed_there(other, history) for other in axes.lines)
-            line |= cross(hidden) | {"markevery": [-1], "clip_on": history[-1] > 1}
+            line |= figures.cross(hidden) | {"markevery": [-1], "clip_on": history[-1] > 1}
             line["label"] += f": {run.status}"
         axes.plot(history, **line)
     axes.set(title=title, xlabel="iteration")

@@ -20,10 +20,9 @@ table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabula
 
 .heat th { font-weight: 400; color: #555; padding: 0 .3rem }
 .heat td { padding: 1px }
-.heat div { padding: .2rem .4rem; text-align: center; white-space: nowrap; background: #f3f3f3 }
+.heat div { padding: .2rem .4rem; text-align: center; white-space: nowrap }
 .heat small { display: block; font-size: 10px }
-.heat .passes { background: #bfe3f7 }
-.heat .luck { background: #eef7fc; outline: 2px dashed #0072b2; outline-offset: -2px }
+.heat .luck { outline: 2px dashed #0072b2; outline-offset: -2px }
 .heat .recommended { outline: 2px solid #000; outline-offset: -2px; font-weight: 700 }
 
 .sorts { width: 100% }

@@ -1,16 +1,18 @@
 """One HTML page that needs no other file and no network."""
 
 import base64
+import io
 from collections.abc import Iterable, Iterator
 
 from krylov._frontend import Findings
 
+from .. import figures
 from . import charts, tables
 from .assets import SCRIPT, STYLE
 from .heat_map import LEGEND, heat_map
 from .markup import Html, lines, tag
-from .summary import causes, explanation, notes, summary, tally, title
-from .verdicts import Judgement, Verdict
+from .summary import causes, explanation, notes, summary, tally, tracebacks
+from .verdicts import Judgement
 
 _HEAD = f"""<!doctype html>
 <html lang="en">
@@ -22,15 +24,20 @@ _HEAD = f"""<!doctype html>
 """
 _HISTORIES = (
     "Median over seeds, in a band from the least to the greatest, for fp64, the recommended formats"
-    " and a few others. A cross, or a ring around one, marks where a run failed."
+    " and a few others. A large marker, or a ring around one, shows where a run failed."
 )
+_PROFILE = (
+    "The share of problems that each solves within a factor of the best. The height at 1 is how"
+    " often it is the best, and that at the right how often it succeeds at all."
+)
+_PIXELS = 112  # to an inch of a figure
 _RECONSTRUCTIONS = (
     "The {judge} iterate and its {measure}, in fp64 and in the recommended format. They share the"
     " truth's scale, where that is known. Large ones are averaged over blocks."
 )
 
 
-def page(judgement: Judgement) -> str:
+def page(judgement: Judgement, against: str | None = None) -> str:
     """Return the report of a sweep whose table has histories."""
     found = judgement.found
     search = tag("input", type="search", placeholder="e4m3 overflow")
@@ -38,7 +45,7 @@ def page(judgement: Judgement) -> str:
     parts = [
         *_headline(judgement),
         *_settings(found),
-        *_charts(judgement),
+        *_charts(judgement, against),
         tag("h2", "All runs"),
         tag("div", tag("label", "Filter", search), count),
         tables.all_runs(found),
@@ -50,6 +57,9 @@ def _headline(judgement: Judgement) -> Iterator[Html]:
     header, rows = summary(judgement)
     yield tag("p", tally(judgement.found.table))
     yield tag("h2", "How few bits")
+    if answer := judgement.found.about.answer:
+        yield tag("pre", lines(answer))
+        return
     yield tag("p", explanation(judgement))
     yield tables.table("summary", header, (tables.row(header, cells) for cells in rows))
     for note in notes(judgement):
@@ -57,6 +67,9 @@ def _headline(judgement: Judgement) -> Iterator[Html]:
     if why := causes(judgement):
         yield tag("h2", "Causes and remedies")
         yield _definitions("causes", why)
+    for method, text in tracebacks(judgement).items():
+        yield tag("h2", f"An exception in {method}")
+        yield tag("pre", lines(text))
 
 
 def _settings(found: Findings) -> Iterator[Html]:
@@ -79,25 +92,26 @@ def _definitions(name: str, entries: Iterable[tuple[str, object]]) -> Html:
     return tag("dl", *(Html(tag("dt", term) + tag("dd", text)) for term, text in entries), id=name)
 
 
-def _charts(judgement: Judgement) -> Iterator[Html]:
-    problems: dict[object, dict[str, list[Verdict]]] = {}
-    for verdict in judgement.verdicts:
-        if (verdict.runs.status != "error").any():
-            setting = title({k: v for k, v in verdict.labels.items() if k != "method"})
-            settings = problems.setdefault(verdict.labels["problem"], {})
-            settings.setdefault(setting, []).append(verdict)
-    for settings in problems.values():
-        frame = charts.frame([verdict for verdicts in settings.values() for verdict in verdicts])
-        for setting, verdicts in settings.items():
-            words = {"judge": judgement.criterion.judge, "measure": verdicts[0].measure}
-            histories = [_image(charts.histories(v, frame), "histories", v) for v in verdicts]
-            pictures = [
-                _image(charts.reconstructions(judgement, v), "reconstructions", v) for v in verdicts
-            ]
-            yield tag("h2", setting)
-            yield from _panels("Formats", LEGEND.format(**words), map(heat_map, verdicts))
-            yield from _panels("Histories", _HISTORIES, histories)
-            yield from _panels("Reconstructions", _RECONSTRUCTIONS.format(**words), pictures)
+def _charts(judgement: Judgement, against: str | None) -> Iterator[Html]:
+    if profile := _image(charts.performance(judgement, against), "performance profile"):
+        yield tag("h2", "All problems")
+        yield from _panels("Performance profile", _PROFILE, [profile])
+    for setting, verdicts in charts.settings(judgement):
+        words = {"judge": judgement.criterion.judge, "measure": verdicts[0].measure}
+        formats = [*map(heat_map, verdicts)]
+        formats.append(_image(charts.by_format(judgement, verdicts), "all formats"))
+        histories = [
+            _image(drawing, f"histories of {method or 'all methods'}")
+            for method, drawing in charts.histories(verdicts, against).items()
+        ]
+        pictures = [
+            _image(charts.reconstructions(judgement, v), f"reconstructions of {v.labels['method']}")
+            for v in verdicts
+        ]
+        yield tag("h2", setting)
+        yield from _panels("Formats", LEGEND.format(**words), formats)
+        yield from _panels("Histories", _HISTORIES, histories)
+        yield from _panels("Reconstructions", _RECONSTRUCTIONS.format(**words), pictures)
 
 
 def _panels(heading: str, legend: str, panels: Iterable[Html | None]) -> Iterator[Html]:
@@ -107,9 +121,11 @@ def _panels(heading: str, legend: str, panels: Iterable[Html | None]) -> Iterato
         yield tag("div", *drawn, class_="panels")
 
 
-def _image(svg: bytes | None, what: str, verdict: Verdict) -> Html | None:
-    if svg is None:
+def _image(drawing: charts.Drawing | None, what: str) -> Html | None:
+    if drawing is None:
         return None
+    figures.save(drawing.figure, svg := io.BytesIO(), "svg")
     # As an image, an SVG can run no script and cannot clash with another's ids.
-    source = Html(f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}")
-    return tag("figure", tag("img", alt=f"{what} of {verdict.labels['method']}", src=source))
+    source = Html(f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}")
+    width = round(drawing.figure.get_figwidth() * _PIXELS)
+    return tag("figure", tag("img", alt=what, src=source, width=width))

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from krylov._frontend import Cell
+import krylov
+from krylov._frontend import for_command, latex_table
 
 from ..text import plain_table, printable
 from .verdicts import Judgement, Verdict
@@ -25,10 +26,17 @@ def explanation(judgement: Judgement) -> str:
     """State the rule of `summary`."""
     criterion = judgement.criterion
     what = f"format for {judgement.part}" if judgement.part else "format"
+    close = (
+        f"its {criterion.judge} error is at most {100 * criterion.margin:g}% above fp64's, in the"
+        " median over seeds"
+    )
+    converges = "its run converges to the tolerance for every seed"
+    kinds = {verdict.tolerance for verdict in judgement.verdicts}
+    rule = f"{converges}, or with no tolerance if {close}" if len(kinds) > 1 else close
     return (
-        f"A {what} passes if its {criterion.judge} error is at most {100 * criterion.margin:g}%"
-        " above fp64's, in the median over seeds. It is recommended only if every format tried"
-        " that is at least as wide in both fields passes too; any other pass is luck."
+        f"A {what} passes if {converges if kinds == {True} else rule}. It is recommended only if"
+        " every format tried that has at least its range and precision passes too; any other pass"
+        " is luck."
     )
 
 
@@ -38,7 +46,11 @@ def summary(judgement: Judgement) -> tuple[list[str], list[list[object]]]:
     header += [f"its {judgement.criterion.judge}", "passed by luck", "widest format to break down"]
     rows: list[list[object]] = []
     for verdict in judgement.verdicts:
-        found: list[object] = ["no fp64 run" if verdict.references.empty else "none", None, None]
+        found: list[object] = [
+            "none" if verdict.tolerance or len(verdict.references) else "no fp64 run",
+            None,
+            None,
+        ]
         if name := verdict.recommended:
             found = [name, int(verdict.formats.bits[name]), verdict.formats.error[name]]
         elif verdict.formats.error.notna().any():
@@ -52,7 +64,9 @@ def summary(judgement: Judgement) -> tuple[list[str], list[list[object]]]:
 
 
 def _widest_failure(verdict: Verdict) -> "pd.Series | None":
-    for statuses in (["error"], FAILURES):
+    # Short of a tolerance, a run that only ran out of steps has failed too.
+    short = ["maxiter", "breakdown", "stopped"] if verdict.tolerance else []
+    for statuses in (["error"], FAILURES + short):
         if len(failed := verdict.runs[verdict.runs.status.isin(statuses)]):
             return failed.loc[failed.bits.idxmax()]
     return None
@@ -68,7 +82,7 @@ def _first_to_break(verdict: Verdict) -> str:
     return f"{run.format}: {run.status} {where}"
 
 
-def title(labels: Mapping[str, Cell]) -> str:
+def title(labels: Mapping[str, object]) -> str:
     """Name a setting, as in "spectra, fgmres, norm=scaled"."""
     bare = ("problem", "method")
     return ", ".join(str(v) if name in bare else f"{name}={v}" for name, v in labels.items())
@@ -93,6 +107,13 @@ def _causes(judgement: Judgement) -> Iterator[tuple[str, str]]:
             yield f"{where}, {run.format} ({run.status})", run.warnings or run.message
 
 
+def tracebacks(judgement: Judgement) -> dict[str, str]:
+    """Return the first traceback of each method of the user's that raised an exception."""
+    table = judgement.found.table
+    raised = table[(table.traceback != "") & ~table.method.isin(krylov.METHODS)]
+    return dict(raised.groupby("method", sort=False).traceback.first())
+
+
 def notes(judgement: Judgement) -> Iterator[str]:
     """Yield what a reader must know before trusting the summary."""
     found, judge = judgement.found, judgement.criterion.judge
@@ -107,7 +128,20 @@ def notes(judgement: Judgement) -> Iterator[str]:
             f"The seeds changed {changed} for {name}, because its data are fixed."
             f" --redraw-noise{needs} gives each seed its own noise."
         )
-    if useless := [title(v.labels) for v in judgement.verdicts if v.reference >= 1]:
+    yield from map(for_command, found.of_ones())
+    aimed = [verdict for verdict in judgement.verdicts if verdict.tolerance]
+    if short := [
+        title(v.labels) for v in aimed if not v.references.status.isin(["converged", "error"]).all()
+    ]:
+        yield (
+            "Even fp64 does not converge, so no format is recommended, for:"
+            f" {'; '.join(short)}. Raise --maxiter, loosen the tolerance, or precondition with --M."
+        )
+    if aimed and len(aimed) == len(judgement.verdicts) and judgement.criterion.margin != 0.1:
+        yield "--margin has no effect here, because the sweep has a tolerance."
+    if useless := [
+        title(v.labels) for v in judgement.verdicts if v.reference >= 1 and not v.tolerance
+    ]:
         yield (
             f"No format is recommended where fp64's {judge} iterate is no better than x = 0:"
             f" {'; '.join(useless)}."
@@ -121,12 +155,13 @@ def notes(judgement: Judgement) -> Iterator[str]:
     lowered = [
         name
         for name, value in about.fixed.items()
-        if (name.startswith("part.") or name == "basis_format") and value not in ("fp64", "none")
+        if (name.startswith("part.") or name == "basis_format")
+        and value not in ("fp64", "none", "exact")
     ]
     lowered += [
         name
         for name, plain in judgement.plain.items()
-        if name in about.varied and not found.table[name].isin(plain).any()
+        if name in about.varied and not about.answer and not found.table[name].isin(plain).any()
     ]
     if lowered:
         yield f"The fp64 runs keep the formats of {', '.join(lowered)}, so are not all in double."
@@ -141,12 +176,23 @@ def shown(cell: object) -> str:
     return "-" if cell is None else f"{cell:.3g}" if isinstance(cell, float) else str(cell)
 
 
+def summary_latex(judgement: Judgement) -> str:
+    """Return the summary in type small enough for a page, without its empty columns."""
+    header, rows = summary(judgement)
+    kept = [i for i in range(len(header)) if not rows or any(row[i] is not None for row in rows)]
+    header, rows = [header[i] for i in kept], [[row[i] for i in kept] for row in rows]
+    opening = r"{\footnotesize\setlength{\tabcolsep}{3pt}\noindent"
+    return f"{opening}\n{latex_table(header, rows, line=92)}}}\n"
+
+
 def summary_text(judgement: Judgement) -> str:
     """Return the summary for a terminal."""
 
     def paragraph(text: str, indent: str = "") -> str:
         return textwrap.fill(printable(text), 100, subsequent_indent=indent, break_on_hyphens=False)
 
+    if answer := judgement.found.about.answer:
+        return "\n".join(map(printable, answer.splitlines())) + "\n"
     header, rows = summary(judgement)
     fixed = " ".join(f"{name}={value}" for name, value in judgement.found.about.fixed.items())
     opening = [tally(judgement.found.table), fixed and f"Options: {fixed}", explanation(judgement)]
@@ -158,5 +204,9 @@ def summary_text(judgement: Judgement) -> str:
         plain_table(header, [list(map(shown, row)) for row in rows], width=28),
         "\n".join(map(paragraph, notes(judgement))),
         "\n".join(why),
+        *(
+            "\n".join(map(printable, [f"{method} raised:", *text.splitlines()]))
+            for method, text in tracebacks(judgement).items()
+        ),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"

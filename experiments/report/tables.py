@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from krylov._frontend import Findings, Settings
-from lowprec._backend import KINDS
+from lowprec._backend import KINDS, SATURATIONS
 
 from .markup import Html, tag
 from .summary import FAILURES, shown
@@ -51,7 +51,8 @@ def all_runs(found: Findings) -> Html:
         failed = run["status"] in (*FAILURES, "breakdown", "error")
         sentences = [run["message"], *str(run["warnings"]).splitlines()]
         cause = Html(" ".join(tag("p", sentence) for sentence in sentences))
-        events = ", ".join(f"{kind.replace('_', ' ')} {run[kind]}" for kind in KINDS if run[kind])
+        kinds = [kind for kind in (*KINDS, *SATURATIONS) if run[kind]]
+        events = ", ".join(f"{kind.replace('_', ' ')} {run[kind]}" for kind in kinds)
         labels = [str(run[name]) for name in axes]
         widths = [[run["exponent_bits"], run["significand_bits"]]]
         widths += [known[str(run[column])] for column, known in found.about.widths.items()]

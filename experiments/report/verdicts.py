@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from krylov._frontend import OPTIONS, Cell, Findings, get_method
+import krylov
+from krylov._frontend import OPTIONS, Findings, Settings, get_method
 
 DOUBLE = [11, 52]  # by its widths, because --saturate and --no-subnormals change its name
 WIDTHS = ["exponent_bits", "significand_bits"]
@@ -14,7 +16,7 @@ WIDTHS = ["exponent_bits", "significand_bits"]
 
 @dataclass(frozen=True)
 class Criterion:
-    """A format passes if its median error is within `margin` of fp64's."""
+    """With no tolerance, a format passes if its median error is within `margin` of fp64's."""
 
     margin: float = 0.1
     judge: str = "best"  # or "last"
@@ -33,11 +35,12 @@ class Verdict:
     whether it "passes", and whether it is "safe", as it is if all that are as wide pass too.
     """
 
-    labels: dict[str, Cell]
+    labels: Settings
     runs: pd.DataFrame
     references: pd.DataFrame  # the runs in fp64
     reference: float  # their median error
     formats: pd.DataFrame
+    tolerance: bool  # whether one was stated, so that to pass is to converge
 
     @property
     def measure(self) -> str:
@@ -66,7 +69,7 @@ class Judgement:
     def part(self) -> str | None:
         """The varied format that is judged, where it is the only format that varies."""
         columns = list(self.found.about.widths)
-        return columns[0] if len(columns) == 1 and _double(self.found.table).all() else None
+        return columns[0] if len(columns) == 1 and is_double(self.found.table).all() else None
 
     @cached_property
     def axes(self) -> list[str]:
@@ -90,8 +93,10 @@ class Judgement:
     @cached_property
     def verdicts(self) -> list[Verdict]:
         """One for each method in each setting."""
+        if self.found.about.answer:  # the trials of a search, which has judged them itself
+            return []
         table = self._table()
-        doubles = table[_double(table)]
+        doubles = table[is_double(table)]
         # Plain double precision is the reference for every rounding, if the sweep has it.
         plain = doubles[doubles[list(self.plain)].isin(self.plain).all(axis=1)]
         same = [name for name in self.axes if name not in self.plain]
@@ -100,7 +105,7 @@ class Judgement:
         for values, runs in table.groupby(self.axes, sort=False):
             labels = dict(zip(self.axes, values, strict=True))
             key = tuple(labels[name] for name in same)
-            verdicts.append(self._verdict(labels, runs, references.get(key, runs[_double(runs)])))
+            verdicts.append(self._verdict(labels, runs, references.get(key, runs[is_double(runs)])))
         return verdicts
 
     def _table(self) -> pd.DataFrame:
@@ -109,29 +114,43 @@ class Judgement:
             widths = self.found.about.widths[self.part]
             if self.part == "basis_format":  # a method with no basis only repeats its fp64 run
                 applies = OPTIONS["basis_format"].applies
-                stores = table.method.map(lambda name: bool(applies(get_method(name))))
+                stores = table.method.isin([m for m in krylov.METHODS if applies(get_method(m))])
                 table = table[stores | table[self.part].isin(self.plain[self.part])]
             table = table.assign(format=table[self.part].replace("none", "fp64"))
             table[WIDTHS] = [widths[name] for name in table[self.part]]
         return table.assign(bits=1 + table.exponent_bits + table.significand_bits)
 
-    def _verdict(
-        self, labels: dict[str, Cell], runs: pd.DataFrame, references: pd.DataFrame
-    ) -> Verdict:
+    def _verdict(self, labels: Settings, runs: pd.DataFrame, references: pd.DataFrame) -> Verdict:
         column = self.criterion.column
         reference = references[column].median()
         # A run that raised counts against its format, and x = 0 is no answer, however close.
         judged = runs[column].where(runs.iterations > 0).fillna(np.inf)
         formats = runs.groupby("format", sort=False)[[*WIDTHS, "bits"]].first()
         formats["error"] = runs.groupby("format")[column].median()
-        limit = (1 + self.criterion.margin) * reference
-        # Where fp64 is no better than x = 0, to match it means nothing.
-        formats["passes"] = (judged.groupby(runs.format).median() <= limit) & (reference < 1)
-        widths = formats[WIDTHS].to_numpy()
-        as_wide = (widths[None, :] >= widths[:, None]).all(axis=2)
+        settings = self.found.about.fixed | labels
+        if tolerance := any(settings.get(name) for name in ("rtol", "normal_rtol")):
+            formats["passes"] = (runs.status == "converged").groupby(runs.format).all()
+        else:
+            limit = (1 + self.criterion.margin) * reference
+            # Where fp64 is no better than x = 0, to match it means nothing.
+            formats["passes"] = (judged.groupby(runs.format).median() <= limit) & (reference < 1)
+        as_wide = _as_wide(formats, self.found.about.tapered)
         formats["safe"] = ~(as_wide & ~formats.passes.to_numpy()).any(axis=1)
-        return Verdict(labels, runs, references, reference, formats.sort_values(["bits", "error"]))
+        formats = formats.sort_values(["bits", "error"])
+        return Verdict(labels, runs, references, reference, formats, tolerance)
 
 
-def _double(table: pd.DataFrame) -> "pd.Series[bool]":
+def _as_wide(formats: pd.DataFrame, tapered: dict[str, list[str]]) -> NDArray[np.bool_]:
+    """Tell whether the column's format has at least the range and precision of the row's."""
+    widths = formats[WIDTHS].to_numpy()
+    as_wide = (widths[None, :] >= widths[:, None]).all(axis=2)
+    # A posit or a takum has its precision only near 1.
+    as_wide[:, formats.index.isin(tapered)] = False
+    for row in np.flatnonzero(formats.index.isin(tapered)):
+        as_wide[row] = formats.index.isin(tapered[formats.index[row]])
+    return as_wide
+
+
+def is_double(table: pd.DataFrame) -> "pd.Series[bool]":
+    """Tell which rows are in fp64."""
     return (table[WIDTHS] == DOUBLE).all(axis=1)

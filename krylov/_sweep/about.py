@@ -16,3 +16,7 @@ class About:
     widths: dict[str, dict[str, list[int]]] = field(default_factory=dict)
     command: str = ""  # repeats the sweep, in a shell or in Python
     config: str = ""  # the TOML file that the command names
+    # For each posit or takum, whose widths do not tell, the formats that hold all its values.
+    tapered: dict[str, list[str]] = field(default_factory=dict)
+    solved_by_ones: list[str] = field(default_factory=list)  # problems whose b is A @ ones
+    answer: str = ""  # of a search for the fewest bits, whose trials the runs then are

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from lowprec._backend import FormatLike
 
-from .axes import Axes, Axis, Settings, Source, read_axes
-from .conduct import conduct
+from .._methods import MethodLike
+from .axes import Axis, Source
 from .database import FilePath
 from .executors import Cluster
 from .findings import read_findings
-from .wording import python_call
+from .runner import Execution, run_sweep
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def sweep(
     problem: Axis[Source],
-    methods: Axis[str],
+    methods: Axis[MethodLike],
     formats: Axis[FormatLike] | None = None,
     roundings: Axis[str | int] = "nearest",
     seeds: Axis[int] = 0,
@@ -29,6 +29,7 @@ def sweep(
     significand_bits: Axis[int] | None = None,
     vary: Mapping[str, Iterable[object]] | None = None,
     redraw_noise: bool = False,
+    random_solution: bool = False,
     store: FilePath | None = None,
     workers: int = 1,
     executor: "Cluster | None" = None,
@@ -43,7 +44,8 @@ def sweep(
     problem : str, path, Problem or callable
         The name of a function in `krylov.problems`, a file that holds ``A`` and ``b``, a
         `Problem`, or a function ``f(seed=...)`` that returns one.
-    methods : str
+    methods : str, generator function or Method
+        Names in `METHODS`, or methods of your own.
     formats : format
         The default is fp64, unless there is a grid.
     roundings : str
@@ -54,21 +56,25 @@ def sweep(
         Add the grid of formats "eXmY". The hidden bit is not counted.
     vary : dict of list, optional
         More axes, each a column of the same name: any of the `options`; "part.A" and so on for
-        the format of a part; and "size", "noise_level" or "problem.NAME" for a keyword of a
-        built-in problem or function. With fixed data, "noise_level" is the option of `solve`.
+        the format of a part; "method.NAME" for a parameter of your own methods; and "size",
+        "noise_level" or "problem.NAME" for a keyword of a built-in problem or function. With
+        fixed data, "noise_level" is the option of `solve`.
     redraw_noise : bool
         Give a file or a `Problem` each seed's own noise: ``b`` becomes ``A @ x_true`` plus white
         noise of the level `noise_level`, or else of the level that it had.
+    random_solution : bool
+        Give a file or a `Problem` each seed's own solution, with standard normal entries, and
+        ``b = A @ x_true``.
     store : path, optional
         An SQLite file that keeps each run as it finishes. Runs that it holds are not repeated,
-        except where an option is a function or a regularizer of your own.
+        except with code of your own: a method with no `version`, a function or a regularizer.
     workers : int
         Local processes.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Does the runs, in place of `workers`.
     histories : bool
-        Add the columns "error_history", "residual_history" and "lam_history", and those of any
-        diagnostics. A store always keeps them.
+        Add a column for each of a run's histories, such as "error_history", from which `plot`
+        draws convergence. A store always keeps them.
     progress : bool
         Show a progress bar.
     **options
@@ -80,13 +86,14 @@ def sweep(
     pandas.DataFrame
         One row per run, ordered by problem, method, format, rounding, accumulator, `vary` and seed.
         Without ``x_true`` the errors are true relative residuals, and "measure" says so.
-        A run that raised has the status "error". ``attrs["varied"]`` names the columns of `vary`,
-        and ``attrs["fixed"]`` holds the options.
+        A run that raised has the status "error", and a "traceback". ``attrs["varied"]`` names the
+        columns of `vary`, and ``attrs["fixed"]`` holds the options.
 
     Warns
     -----
     UserWarning
-        If several seeds gave identical runs, because the data are fixed.
+        If several seeds gave identical runs, because the data are fixed; if ``b`` is ``A @ ones``,
+        which flatters narrow formats; or if no method has one of the options.
 
     Examples
     --------
@@ -107,17 +114,11 @@ def sweep(
         "significand_bits": significand_bits,
         "vary": vary,
         "redraw_noise": redraw_noise,
+        "random_solution": random_solution,
     }
-    axes = read_axes(given, options)
-    found = conduct(
-        axes,
-        store=store,
-        workers=workers,
-        executor=executor,
-        histories=histories,
-        progress=progress,
-        command=_call(axes, store),
-    )
+    found = run_sweep(given, options, Execution(store, workers, executor, progress), histories)
+    for warning in found.of_ones():
+        warnings.warn(warning, stacklevel=2)
     for name in found.unmoved_by_seeds():
         warnings.warn(
             f"the seeds changed nothing for {name}, because its data are fixed;"
@@ -125,19 +126,6 @@ def sweep(
             stacklevel=2,
         )
     return found.table
-
-
-def _call(axes: Axes, store: FilePath | None) -> str:
-    arguments = {"problem": axes.problems} | vars(axes) | axes.options | {"store": store}
-    del arguments["problems"], arguments["options"]
-    unsaid: Settings = {
-        "formats": [],
-        "roundings": ["nearest"],
-        "accumulators": [None],
-        "seeds": [0],
-    }
-    unsaid |= {"vary": {}, "redraw_noise": False}
-    return python_call({k: v for k, v in arguments.items() if k not in unsaid or v != unsaid[k]})
 
 
 def read_sweep(store: FilePath, index: int = -1, *, histories: bool = False) -> "pd.DataFrame":

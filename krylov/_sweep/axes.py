@@ -8,8 +8,9 @@ from typing import Any, TypeAlias, TypeVar
 from lowprec import Format
 from lowprec._backend import FormatLike, boolean, integer, named_format
 
-from .._methods import get_method
+from .._method import Method
 from ..problems import Problem
+from .methods import labelled
 
 BUILT_IN = ("spectra", "stars", "ct", "piecewise", "shaw", "deriv2", "heat")
 NAMED = (*BUILT_IN, "randsvd")  # a seed changes only the noise of the former, and all of the last
@@ -33,7 +34,7 @@ class Axes:
     """What a sweep was asked for, with each axis as a list."""
 
     problems: list[Source]
-    methods: list[str]
+    methods: dict[str, str | Method]  # by their names in the table
     formats: list[Format]  # empty if none was named
     roundings: list[str | int]
     accumulators: list[FormatLike | None]
@@ -41,6 +42,7 @@ class Axes:
     vary: dict[str, list[object]]
     options: Settings
     redraw_noise: bool
+    random_solution: bool
 
 
 def read_axes(given: Settings, options: Settings) -> Axes:
@@ -59,7 +61,7 @@ def read_axes(given: Settings, options: Settings) -> Axes:
             given[axis] = vary.pop(name)
     return Axes(
         problems=listed(given["problem"], "problem"),
-        methods=_once(get_method(name).name for name in listed(given["methods"], "methods")),
+        methods=labelled(listed(given["methods"], "methods")),
         formats=_formats(*map(given.get, ("formats", "exponent_bits", "significand_bits"))),
         roundings=listed(given["roundings"], "roundings"),
         accumulators=listed(given["accumulators"], "accumulators"),
@@ -67,6 +69,7 @@ def read_axes(given: Settings, options: Settings) -> Axes:
         vary=vary,
         options=options,
         redraw_noise=boolean(given.get("redraw_noise", False), "redraw_noise"),
+        random_solution=boolean(given.get("random_solution", False), "random_solution"),
     )
 
 

@@ -6,11 +6,12 @@ from .._given.data import Data
 from .._penalties.regularizers import TV
 from .._request.options import check_values
 from ..problems import Problem
+from ..problems._recipes import recipe_of
 from .axes import Axes, Settings
 from .fingerprint import describe, digest
 from .job import Case
 from .pictures import Layout
-from .sources import Maker, Matrices, redrawn
+from .sources import Maker, Matrices, redrawn, with_random_solution
 from .variations import OF_SOLVE, Variation
 
 
@@ -79,8 +80,14 @@ class Cases:
     def _problems(self, maker: Maker, parameters: Settings) -> dict[int, Problem]:
         seeds = self._axes.seeds
         problems = maker.draws(seeds, parameters)
-        if self._axes.redraw_noise and maker.is_fixed:
-            return redrawn(problems[seeds[0]], seeds, parameters.get("noise_level"))
+        redraws, level = self._axes.redraw_noise and maker.is_fixed, parameters.get("noise_level")
+        if self._axes.random_solution and maker.is_fixed:
+            level = problems[seeds[0]].noise_level if level is None else level
+            problems = {seed: with_random_solution(problems[seed], seed) for seed in seeds}
+            for seed in seeds if redraws else ():
+                problems |= redrawn(problems[seed], [seed], level)
+        elif redraws:
+            problems = redrawn(problems[seeds[0]], seeds, level)
         return problems
 
     def _add(self, problem: Problem, options: Settings, variation: Variation) -> Draw:
@@ -105,5 +112,6 @@ class Cases:
             A, matrix = self._matrices.shared(problem.A)
             data = Data(A, problem.b, x_true=problem.x_true)
             settings = {"A": matrix, "b": describe(data.b), "x_true": describe(data.x_true)}
-            self._data[problem] = data, settings
+            recipe = recipe_of(problem)
+            self._data[problem] = data, recipe.described() if recipe else settings
         return self._data[problem]

@@ -26,27 +26,33 @@ if TYPE_CHECKING:
 Cluster: TypeAlias = "Executor | Client"
 Submit: TypeAlias = Callable[..., Any]  # returns a Future, or Dask's, which has the same methods
 Finished = Generator[list[tuple[Job, Outcome]], None, None]  # batches, each stored at once
+Execute: TypeAlias = Callable[[list[Job]], Finished]
 _IN_FLIGHT = 2000  # bounds the scheduler's memory, and is still plenty for a cluster
 _cases: dict[str, Case] = {}  # in a local worker: the data, received once
 
 
-def execute(
-    jobs: list[Job], cases: dict[str, Case], workers: int, executor: "Cluster | None"
-) -> Finished:
-    """Yield the outcomes as they arrive."""
-    if not jobs:
-        return
-    cases = {job.data: cases[job.data] for job in jobs}
-    if executor is None and workers > 1:
-        yield from _in_processes(jobs, cases, min(workers, len(jobs)))
-    elif executor is None:
-        for job in jobs:
-            yield [(job, run(job, cases[job.data], None))]
-    elif dask := _dask_behind(executor):
-        yield from _on_dask(jobs, cases, dask)
-    else:
-        submit: Submit = executor.submit
-        yield from _gather(jobs, lambda job: submit(run, job, cases[job.data], 1))
+@contextlib.contextmanager
+def open_workers(
+    cases: dict[str, Case], workers: int, executor: "Cluster | None"
+) -> Iterator[Execute]:
+    """Yield a function that does jobs. Processes start, and data travel, at its first call."""
+    with contextlib.ExitStack() as stack:
+
+        @functools.cache
+        def start() -> Callable[[Job], Future[Outcome]]:
+            if executor is None:
+                return stack.enter_context(_processes(cases, workers))
+            if dask := _dask_behind(executor):
+                return _on_dask(cases, dask)
+            submit: Submit = executor.submit
+            return lambda job: submit(run, job, cases[job.data], 1)
+
+        def execute(jobs: list[Job]) -> Finished:
+            if executor is None and workers == 1:
+                return ([(job, run(job, cases[job.data], None))] for job in jobs)
+            return _gather(jobs, start(), cancel=executor is not None)
+
+        yield execute
 
 
 def _dask_behind(executor: "Cluster") -> Submit | None:
@@ -61,9 +67,7 @@ def _dask_behind(executor: "Cluster") -> Submit | None:
     return functools.partial(submit, **options) if hasattr(client, "scatter") else None
 
 
-def _gather(
-    jobs: list[Job], submit: Callable[[Job], Future[Outcome]], cancel: bool = True
-) -> Finished:
+def _gather(jobs: list[Job], submit: Callable[[Job], Future[Outcome]], cancel: bool) -> Finished:
     waiting = iter(jobs)
     running: dict[Future[Outcome], Job] = {}
     done: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
@@ -77,7 +81,7 @@ def _gather(
                     future.add_done_callback(done.put)
             if not (running or losses):
                 return
-            arrived = [] if losses else [done.get()]
+            arrived = [] if losses else [_next(done)]
             batch = []
             for future in arrived + [done.get() for _ in range(done.qsize())]:
                 with _noting(losses):
@@ -88,6 +92,13 @@ def _gather(
         with _noting(losses):
             for future in running if cancel else ():
                 future.cancel()
+
+
+def _next(done: "queue.SimpleQueue[Future[Outcome]]") -> Future[Outcome]:
+    """Wait in short spells, since on Windows Ctrl-C does not interrupt a wait."""
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return done.get(timeout=0.2)
 
 
 @contextlib.contextmanager
@@ -107,7 +118,8 @@ def _lost(cause: BaseException) -> RuntimeError:
     )
 
 
-def _in_processes(jobs: list[Job], cases: dict[str, Case], workers: int) -> Finished:
+@contextlib.contextmanager
+def _processes(cases: dict[str, Case], workers: int) -> Iterator[Submit]:
     # Unlike multiprocessing, loky needs no `if __name__ == "__main__"` in the user's script.
     import loky
 
@@ -125,9 +137,7 @@ def _in_processes(jobs: list[Job], cases: dict[str, Case], workers: int) -> Fini
         env=dict.fromkeys(limits, "1"),
     )
     try:
-        yield from _gather(
-            jobs, lambda job: pool.submit(_run_in_worker, job, threads), cancel=False
-        )
+        yield lambda job: pool.submit(_run_in_worker, job, threads)
     finally:
         pool.shutdown(kill_workers=True)
 
@@ -149,7 +159,7 @@ def _run_in_worker(job: Job, threads: int) -> Outcome:
     return run(job, _cases[job.data], threads)
 
 
-def _on_dask(jobs: list[Job], cases: dict[str, Case], submit: Submit) -> Finished:
+def _on_dask(cases: dict[str, Case], submit: Submit) -> Submit:
     import cloudpickle
     import dask
 
@@ -161,7 +171,7 @@ def _on_dask(jobs: list[Job], cases: dict[str, Case], submit: Submit) -> Finishe
             shared = submit(cloudpickle.loads, content)
     except Exception as error:
         raise _lost(error) from error
-    yield from _gather(jobs, lambda job: submit(_run_on_dask, _Opaque(job), shared))
+    return lambda job: submit(_run_on_dask, _Opaque(job), shared)
 
 
 class _Opaque:

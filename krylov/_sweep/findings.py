@@ -1,15 +1,17 @@
 """A sweep's finished runs, as the table and the report need them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from lowprec import FORMATS, Format, get_format
 from lowprec._backend import Doubles, integer
 
+from .._diagnosis import Diagnosis
 from . import pictures
 from .about import About
 from .database import FilePath
 from .job import COLUMNS
+from .sources import ones_warning
 from .store import Row, Store, open_store
 from .wording import Cell, cell
 
@@ -25,6 +27,28 @@ class Findings:
     about: About
     keys: list[str]  # of the table's rows
     store: FilePath | None
+    diagnoses: list[list[dict[str, str]]] = field(default_factory=list)  # as in an `Outcome`
+
+    def with_flags(self) -> "Findings":
+        """Return the same, with each warning's remedies as flags of the command."""
+        worded = [
+            "\n".join(diagnosis["flags"] for diagnosis in diagnoses) or plain
+            for diagnoses, plain in zip(self.diagnoses, self.table.warnings, strict=True)
+        ]
+        return replace(self, table=self.table.assign(warnings=worded))
+
+    def of_ones(self) -> list[Diagnosis]:
+        """Return a warning for each problem whose b is ``A @ ones``, if precision is studied."""
+        table, about = self.table, self.about
+        columns = [*about.fixed, *about.varied]
+        lowered = any(c.startswith(("part.", "arithmetic", "basis_format")) for c in columns)
+        if not (
+            lowered or about.widths or (table.bits < 64).any() or table.accumulate.nunique() > 1
+        ):
+            return []
+        # Before format 3, only a problem's name told.
+        named = [name for name in table.problem.unique() if "(b = A @ ones)" in name]
+        return list(map(ones_warning, about.solved_by_ones or named))
 
     def unmoved_by_seeds(self) -> list[str]:
         """Return the problems with fixed data for which all seeds gave the same runs."""
@@ -65,18 +89,20 @@ def collect(
     """Tabulate the rows that have finished."""
     import pandas as pd
 
-    records, keys = [], []
+    records, keys, diagnoses = [], [], []
     for key, labels in rows:
         if outcome := runs.outcome(key):
             cells = labels | {name: outcome.get(name, absent) for name, absent in COLUMNS.items()}
             record: dict[str, object] = {name: _legible(value) for name, value in cells.items()}
+            record["bits"] = 1 + int(labels["exponent_bits"]) + int(labels["significand_bits"])
             if histories:
                 record |= {f"{name}_history": tuple(v) for name, v in outcome["history"].items()}
             records.append(record)
             keys.append(key)
-    table = pd.DataFrame(records, columns=None if records else [*rows[0][1], *COLUMNS])
+            diagnoses.append(outcome.get("diagnoses", []))
+    table = pd.DataFrame(records, columns=None if records else [*rows[0][1], *COLUMNS, "bits"])
     table.attrs.update(varied=about.varied, fixed=about.fixed)
-    return Findings(table, about, keys, store)
+    return Findings(table, about, keys, store, diagnoses)
 
 
 def _legible(value: Cell) -> Cell:

@@ -1,15 +1,15 @@
 """Formats among a sweep's options, resolved so that every spelling of one has the same key."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 from lowprec import Arithmetic, BlockFormat, Format
-from lowprec._backend import any_format, as_doubles, named_format
+from lowprec._backend import FP64, any_format, as_doubles, named_format
 
 from .._given.parts import check_part_names
 
 
-def checked_parts(given: Mapping[str, Any]) -> dict[str, Format | BlockFormat]:
+def checked_parts(given: Mapping[str, Any]) -> dict[str, Format | BlockFormat | str]:
     """Return the format of each part named."""
     check_part_names(given)
     if any(isinstance(choice, Arithmetic) for choice in given.values()):
@@ -18,9 +18,16 @@ def checked_parts(given: Mapping[str, Any]) -> dict[str, Format | BlockFormat]:
             " give roundings=, accumulators=, norm= and so on to the sweep itself"
         )
     return {
-        part: (any_format if part == "A" else named_format)(choice, f"part {part}")
+        part: choice
+        if is_exact(choice) and part != "default"
+        else (any_format if part == "A" else named_format)(choice, f"part {part}")
         for part, choice in given.items()
     }
+
+
+def is_exact(choice: object) -> TypeGuard[str]:
+    """Tell whether a part is "exact": fp64, with exact sums."""
+    return isinstance(choice, str) and choice == "exact"
 
 
 def checked_option(name: str, value: Any) -> Any:
@@ -36,7 +43,14 @@ def checked_option(name: str, value: Any) -> Any:
     return value
 
 
-def widths(format: Format | BlockFormat) -> list[int]:
+def widths(format: Format | BlockFormat | str) -> list[int]:
     """Return the exponent and stored significand bits of a format, or of a block's elements."""
-    element = format.element if isinstance(format, BlockFormat) else format
+    element = element_of(format)
     return [element.exponent_bits, element.precision - 1]
+
+
+def element_of(format: Format | BlockFormat | str) -> Format:
+    """Return the format by which a part's is ranked."""
+    return (
+        format.element if isinstance(format, BlockFormat) else FP64 if is_exact(format) else format
+    )

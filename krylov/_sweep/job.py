@@ -1,22 +1,26 @@
 """Doing one run, wherever it was sent."""
 
 import math
+import traceback
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import lowprec
-from lowprec._backend import CORES, KINDS, Doubles
+from lowprec._backend import CORES, KINDS, SATURATIONS, Doubles
 
+from .._blas import serial_blas
 from .._given.data import Data
 from .._given.parts import with_parts
+from .._method import Method
 from .._methods import get_method
 from .._request.options import applies
 from .._results.protocol import histories
 from .._results.result import State
-from .._run.resources import serial_blas
 from .._solve import solve_checked
 from . import pictures
 from .axes import Settings
+from .methods import OwnMethod, own_traceback
+from .remedies import for_command, for_sweep
 from .wording import Cell
 
 # The table's columns after a run's labels, with their values for a run that raised.
@@ -32,6 +36,10 @@ COLUMNS: dict[str, Cell] = {
     "message": "",
     "true_residual": math.nan,
     "warnings": "",
+    "products": math.nan,
+    "reductions": math.nan,
+    **dict.fromkeys(SATURATIONS, 0),
+    "traceback": "",
 }
 
 
@@ -43,7 +51,7 @@ class Job:
     settings: Settings  # everything that decides the outcome, as JSON data
     labels: dict[str, Cell]  # the row's leading columns
     data: str
-    method: str
+    method: str | OwnMethod
     arithmetic: Settings
     parts: Settings
     pictured: bool
@@ -61,16 +69,18 @@ class Case:
 class Outcome(NamedTuple):
     """What a run leaves."""
 
-    record: Settings  # the `COLUMNS`, and under "history" a list per measure, as JSON data
+    # JSON data: the `COLUMNS`; under "history" a list per measure; and under "diagnoses", for
+    # each warning, its "finding" and its whole sentence with the remedies as "flags".
+    record: Settings
     pictures: dict[str, bytes]  # of the "best" and "last" iterates, and the "true" solution
 
 
-def for_method(options: Settings, method: str) -> Settings:
+def for_method(options: Settings, method: str | Method) -> Settings:
     """Return the options that a method has, so that one sweep can mix kinds of method."""
-    parts = get_method(method)
+    algorithm = get_method(method)
     # `solve` lets a classical method have the regularizers that change nothing for it.
-    lacked = ["regularizer"] if parts.kind == "classical" else []
-    return {k: value for k, value in options.items() if applies(k, parts) and k not in lacked}
+    lacked = ["regularizer"] if algorithm.kind == "classical" else []
+    return {k: value for k, value in options.items() if applies(k, algorithm) and k not in lacked}
 
 
 def run(job: Job, case: Case, threads: int | None) -> Outcome:
@@ -79,10 +89,12 @@ def run(job: Job, case: Case, threads: int | None) -> Outcome:
         # BLAS may sum in another order on more threads, and a row must not depend on its worker.
         with serial_blas(), lowprec.threads(threads or CORES):
             outcome = _solve(job, case)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         history: Settings = {"error": [], "residual": [], "lam": []}
         message = f"{type(error).__name__}: {error}"
-        outcome = Outcome({**COLUMNS, "message": message, "history": history}, {})
+        where = own_traceback(error) or traceback.format_exc()
+        found = {"message": message, "traceback": where, "history": history}
+        outcome = Outcome(COLUMNS | found, {})
     outcome.record["measure"] = "residual" if case.data.x_true is None else "error"
     return outcome
 
@@ -105,13 +117,14 @@ class _Residuals:
 def _solve(job: Job, case: Case) -> Outcome:
     data = case.data
     residuals = _Residuals(data) if data.x_true is None else None
+    method = job.method if isinstance(job.method, str) else job.method.open()
     result = solve_checked(
         data,
-        job.method,
+        method,
         with_parts(job.arithmetic, job.parts),
         seed=job.arithmetic["seed"],
         observer=residuals,
-        **for_method(case.options, job.method),
+        **for_method(case.options, method),
     )
     history = {name: values.tolist() for name, values in histories(result).items()}
     if residuals:
@@ -127,11 +140,16 @@ def _solve(job: Job, case: Case) -> Outcome:
         "best_error": best,
         "best_iteration": errors.index(best) + 1 if errors else 0,
         "last_error": last,
-        **{kind: getattr(result.events, kind) for kind in KINDS},
+        **{kind: getattr(result.events, kind) for kind in (*KINDS, *SATURATIONS)},
         "first_overflow": str(result.events.first_overflow or ""),
         "message": result.message,
         "true_residual": result.true_residual,
-        "warnings": "\n".join(result.warnings),
+        "warnings": "\n".join(map(for_sweep, result.warnings)),
+        **{name: (history.get(name) or [0])[-1] for name in ("products", "reductions")},
+        "diagnoses": [
+            {"finding": getattr(warning, "finding", warning), "flags": for_command(warning)}
+            for warning in result.warnings
+        ],
         "history": history,
     }
     shown = {"best": result.x if best_x is None else best_x, "last": result.x, "true": data.x_true}

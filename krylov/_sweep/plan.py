@@ -6,17 +6,19 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lowprec import Arithmetic, Format
-from lowprec._backend import FP64
+from lowprec._backend import FP64, fits
 
 from .._given.parts import with_parts
+from .._method import Method
 from .about import About
 from .axes import Axes, Settings
 from .cases import Cases, Draws
 from .fingerprint import RESULTS_VERSION, describe, digest, has_code
-from .formats import checked_option, widths
+from .formats import checked_option, element_of, widths
 from .job import Case, Job, for_method
+from .methods import OwnMethod
 from .pictures import CHEAP
-from .sources import Maker
+from .sources import Maker, is_solved_by_ones
 from .variations import OF_ARITHMETIC, Variation, target, variations
 from .wording import Cell, cell, distinct
 
@@ -36,22 +38,49 @@ class _Precision(NamedTuple):
     labels: dict[str, Cell]
     arithmetic: Settings
     parts: Settings
+    of_method: Settings
 
 
 def plan(axes: Axes, pictures: bool) -> Plan:
     """Check everything that can be checked without a run."""
     varied = variations(axes)
     precisions = list(_precisions(axes, varied))
-    cases, fixed_data = Cases(axes), []
+    cases, fixed_data, solved_by_ones = Cases(axes), [], []
+    makers = [Maker(source) for source in axes.problems]
+    if axes.random_solution and not any(maker.is_fixed for maker in makers):
+        raise ValueError(
+            "random_solution is for a file or a Problem; other problems have their own"
+        )
     jobs: list[Job] = []
     names: list[Cell] = []
-    for source in axes.problems:
-        draws = cases.draws(Maker(source), varied)
+    for maker in makers:
+        draws = cases.draws(maker, varied)
         names.append(name := distinct(draws[0].name, names))
         if len(axes.seeds) > 1 and all(each.are_alike for each in draws):
             fixed_data.append(str(name))
+        if is_solved_by_ones(cases.by_key[draws[0].by_seed[axes.seeds[0]].key].data):
+            solved_by_ones.append(str(name))
         jobs += _jobs(axes, name, draws, precisions, pictures)
-    about = About(list(varied[0].labels), _fixed(axes), fixed_data, _widths(axes, varied))
+    columns = _format_columns(axes, varied)
+    formats = {
+        name: element_of(format) for column in columns.values() for name, format in column.items()
+    }
+    formats |= {str(p.labels["format"]): p.arithmetic["format"] for p in precisions}
+    about = About(
+        varied=list(varied[0].labels),
+        fixed=_fixed(axes),
+        fixed_data=fixed_data,
+        widths={
+            column: {name: widths(format) for name, format in named.items()}
+            for column, named in columns.items()
+        },
+        tapered={
+            name: [other for other in formats if fits(format, formats[other])]
+            for name, format in formats.items()
+            if format.tapered
+        },
+        solved_by_ones=solved_by_ones,
+    )
     return Plan(jobs, cases.by_key, about)
 
 
@@ -80,27 +109,34 @@ def _precisions(axes: Axes, varied: list[Variation]) -> Iterator[_Precision]:
             "rounding": ar.rounding,
             "accumulate": cell(ar.accumulate),
         }
-        yield _Precision(number, labels | variation.labels, arithmetic, parts)
+        yield _Precision(number, labels | variation.labels, arithmetic, parts, variation.method)
 
 
 def _jobs(
     axes: Axes, problem: Cell, draws: list[Draws], precisions: list[_Precision], pictures: bool
 ) -> Iterator[Job]:
-    for method, precision in itertools.product(axes.methods, precisions):
+    own: dict[tuple[str, str], OwnMethod] = {}
+    for (label, method), precision in itertools.product(axes.methods.items(), precisions):
+        chosen: str | OwnMethod = label
+        if isinstance(method, Method):
+            parameters = {k: v for k, v in precision.of_method.items() if k in method.parameters}
+            cells = repr([precision.labels[f"method.{name}"] for name in parameters])
+            chosen = own.setdefault((label, cells), OwnMethod(method, parameters))
+        identity = chosen if isinstance(chosen, str) else chosen.description
         described = describe({"arithmetic": precision.arithmetic, "parts": precision.parts})
         assert isinstance(described, dict)
         for seed, draw in draws[precision.variation].by_seed.items():
-            settings: Settings = draw.settings | described | {"method": method, "seed": seed}
+            settings: Settings = draw.settings | described | {"method": identity, "seed": seed}
             settings["options"] = for_method(settings["options"], method)
             settings["results"] = RESULTS_VERSION
-            if has_code(settings["options"]):  # it gets a key that no other run has
+            if has_code([settings["options"], identity]):  # it gets a key that no other run has
                 settings["unique"] = uuid.uuid4().hex
             yield Job(
                 key=digest(settings),
                 settings=settings,
-                labels={"problem": problem, "method": method, **precision.labels, "seed": seed},
+                labels={"problem": problem, "method": label, **precision.labels, "seed": seed},
                 data=draw.key,
-                method=method,
+                method=chosen,
                 arithmetic=precision.arithmetic | {"seed": seed},
                 parts=precision.parts,
                 pictured=pictures and (seed == axes.seeds[0] or draw.unknowns <= CHEAP),
@@ -111,17 +147,16 @@ def _fixed(axes: Axes) -> dict[str, Cell]:
     options = {name: checked_option(name, value) for name, value in axes.options.items()}
     parts = options.pop("arithmetic", {})
     options |= {f"part.{part}": format for part, format in parts.items() if part != "default"}
-    if axes.redraw_noise:
-        options["redraw_noise"] = True
+    options |= {name: True for name in ("redraw_noise", "random_solution") if getattr(axes, name)}
     return {name: cell(value) for name, value in options.items()}
 
 
-def _widths(axes: Axes, varied: list[Variation]) -> dict[str, dict[str, list[int]]]:
+def _format_columns(axes: Axes, varied: list[Variation]) -> dict[str, Settings]:
+    """Return, for each varied column of formats, the formats by their names."""
     columns = {}
     for column, (kind, name) in zip(axes.vary, map(target, axes.vary), strict=True):
         if kind == "parts" or name == "basis_format":
             columns[column] = {
-                str(each.labels[column]): widths(getattr(each, kind)[name] or FP64)
-                for each in varied
+                str(each.labels[column]): getattr(each, kind)[name] or FP64 for each in varied
             }
     return columns

@@ -5,12 +5,17 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from lowprec._backend import MatrixLike, double_norm, suggestion
+import numpy as np
+
+from lowprec import Arithmetic
+from lowprec._backend import MatrixLike, double_norm, generator, suggestion
 
 from .. import problems
+from .._diagnosis import Diagnosis, Remedy
 from .._given.data import Data, checked_matrix
 from ..problems import Problem
-from ..problems._problem import with_noise
+from ..problems._problem import times, with_noise
+from ..problems._recipes import Recipe, recipe_of, with_recipe
 from .axes import BUILT_IN, NAMED, Source
 from .fingerprint import describe
 
@@ -55,8 +60,43 @@ class Maker:
             problem = self._source(seed=seed, **parameters)
             if not isinstance(problem, Problem):
                 raise TypeError(f"problem {self._source!r} must return a krylov.Problem")
-            made[seed] = replace(problem, A=matrices.shared(problem.A)[0])
+            shared = replace(problem, A=matrices.shared(problem.A)[0])
+            made[seed] = with_recipe(shared, recipe_of(problem))
         return made
+
+
+def with_random_solution(problem: Problem, seed: int) -> Problem:
+    """Return the problem whose solution has standard normal entries, and whose b is ``A x``."""
+    A = Data(problem.A, problem.b).A
+    x = generator([seed, 1]).standard_normal(A.shape[1])  # not the stream of the seed's noise
+    b = times(A if hasattr(A, "__matmul__") else Arithmetic().operator(A), x)
+    name = f"{problem.name.partition(' (b = ')[0]} (random solution)"
+    sources = problem.sources | {"b": "A @ x_true", "x_true": f"random, with the seed {seed}"}
+    return replace(problem, b=b, x_true=x, noise_level=None, name=name, sources=sources)
+
+
+def is_solved_by_ones(data: Data) -> bool:
+    """Tell whether b is ``A @ ones``, up to the rounding errors of that product."""
+    if data.x_true is not None and (data.x_true != 1).any():
+        return False
+    return bool(data.b.any()) and data.relative_residual(np.ones(data.n)) < 1e-11
+
+
+def ones_warnings(problem: Problem) -> list[Diagnosis]:
+    """Return the warning for a problem whose b is ``A @ ones``, if it is one."""
+    data = Data(problem.A, problem.b, x_true=problem.x_true)
+    return [ones_warning(problem.name)] if is_solved_by_ones(data) else []
+
+
+def ones_warning(name: str) -> Diagnosis:
+    """Return the warning for a study of precision whose b is ``A @ ones``."""
+    return Diagnosis(
+        "solution-of-ones",
+        "The solution of {name} is all ones, which every format holds exactly, so a format may"
+        " seem good enough that is not for other solutions",
+        Remedy(random_solution=True),
+        name=name,
+    )
 
 
 def redrawn(problem: Problem, seeds: list[int], level: float | None) -> dict[int, Problem]:
@@ -72,12 +112,12 @@ def redrawn(problem: Problem, seeds: list[int], level: float | None) -> dict[int
         if level < 1e-13:  # no more than the rounding errors of A @ x_true
             raise ValueError(f"{problem.name} has no noise to redraw; give noise_level")
     A = data.A if hasattr(data.A, "__matmul__") else data.in_double
-    return {
-        seed: replace(
-            problem, b=with_noise(problem.name, A, data.x_true, level, seed).b, noise_level=stated
-        )
-        for seed in seeds
-    }
+    recipe, made = recipe_of(problem), {}
+    for seed in seeds:
+        b = with_noise(problem.name, A, data.x_true, level, seed).b
+        drawn = replace(problem, b=b, noise_level=stated)
+        made[seed] = with_recipe(drawn, recipe and Recipe(recipe.call, level, seed))
+    return made
 
 
 class Matrices:

@@ -4,8 +4,12 @@ Format 1 has two tables of JSON text. ``runs`` holds each run once, under the di
 settings. ``sweeps`` lists, for each sweep, the keys and labels of its rows in order.
 
 Format 2 adds ``sweeps.about``, and the table ``pictures``, where each is kept under the digest by
-which outcomes name it. Its new outcomes have "true_residual", "warnings" and "pictures". A store
-of format 1 is read as it is, and upgraded by the first sweep that writes to it.
+which outcomes name it. Its new outcomes have "true_residual", "warnings" and "pictures".
+
+Format 3 has the same tables. ``about`` gains "tapered", "solved_by_ones" and "answer", and new
+outcomes "products", "reductions", "saturated_high", "saturated_low", "traceback" and "diagnoses".
+
+An older store is read as it is, and upgraded by the first sweep that writes to it.
 """
 
 import contextlib
@@ -36,6 +40,7 @@ _UPGRADES = (
         "ALTER TABLE sweeps ADD COLUMN about TEXT",
         "CREATE TABLE pictures (digest TEXT PRIMARY KEY, content BLOB NOT NULL)",
     ),
+    (),
 )
 Row = tuple[str, dict[str, Cell]]  # a run's key and labels
 

@@ -10,9 +10,10 @@ from lowprec import Arithmetic
 from lowprec._backend import suggestion
 
 from .._given.parts import PARTS
+from .._method import Method
 from .._methods import get_method
 from .._request.options import OPTIONS, applies
-from .axes import Axes, Settings
+from .axes import OWN_AXES, Axes, Settings
 from .fingerprint import describe, has_code
 from .formats import checked_option, checked_parts
 from .wording import Cell, cell, distinct
@@ -32,6 +33,16 @@ OF_ARITHMETIC = {
     if name not in _SET_BY_SWEEP
 }
 _OPTIONS = [*OF_SOLVE, *OF_ARITHMETIC, "arithmetic"]
+# The arguments of `sweep`, under the names that they have elsewhere.
+_ARGUMENTS = {name: axis for name, (axis, _) in OWN_AXES.items()} | {
+    "method": "methods",
+    "problems": "problem",
+    "parts": "arithmetic",
+    "part": "arithmetic",
+    "history": "histories",
+    "n_jobs": "workers",
+    "dask": "executor",
+}
 
 
 class Labelled(NamedTuple):
@@ -56,6 +67,7 @@ class Variation:
     options: Settings = field(default_factory=dict)  # of solve and Arithmetic
     parts: Settings = field(default_factory=dict)
     problem: Settings = field(default_factory=dict)
+    method: Settings = field(default_factory=dict)  # parameters of the user's methods
     noise: Settings = field(default_factory=dict)  # the problem's level if it can be, or the option
 
 
@@ -70,10 +82,13 @@ def target(name: str) -> Target:
         return Target("parts", rest)
     if prefix == "problem" or name == "size":
         return Target("problem", rest)
+    if prefix == "method":
+        return Target("method", rest)
     known = [*_OPTIONS, "size", *(f"part.{part}" for part in PARTS)]
     raise ValueError(
         f"vary has no option {name!r}.{suggestion(name, known)} It takes the options of solve and"
-        " Arithmetic, part.NAME for a part's format, and size or problem.NAME for a problem's."
+        " Arithmetic, part.NAME for a part's format, size or problem.NAME for a problem's"
+        " keyword, and method.NAME for a parameter of your own method."
     )
 
 
@@ -81,7 +96,7 @@ def variations(axes: Axes) -> list[Variation]:
     """Return every combination, with the last name changing fastest."""
     for name in axes.options:
         if name not in _OPTIONS:
-            raise TypeError(f"sweep has no option {name!r}.{suggestion(name, _OPTIONS)}")
+            raise TypeError(misplaced(name, "sweep", axes))
     fixed = {name: checked_option(name, value) for name, value in axes.options.items()}
     targets = {name: target(name) for name in axes.vary}
     _check_targets(targets, axes)
@@ -92,18 +107,51 @@ def variations(axes: Axes) -> list[Variation]:
     ]
 
 
+def is_idle(option: str, axes: Axes) -> bool:
+    """Tell whether none of the methods has an option."""
+    return not any(applies(option, get_method(method)) for method in axes.methods.values())
+
+
+def _parameters(axes: Axes) -> list[str]:
+    own = [method for method in axes.methods.values() if isinstance(method, Method)]
+    return [name for method in own for name in method.parameters]
+
+
+def misplaced(
+    name: str, function: str, axes: Axes, arguments: Mapping[str, str] = _ARGUMENTS
+) -> str:
+    """Say where a keyword belongs that `function` lacks. `arguments` are those spelt otherwise."""
+    if name in arguments:
+        place = f" It is called {arguments[name]} here."
+    elif name in PARTS:
+        place = f" The format of a part goes in arithmetic={{{name!r}: ...}}."
+    elif name in ("b", "x_true"):
+        place = f" It belongs to the problem: give krylov.Problem(A, ..., {name}=...)."
+    elif name in _parameters(axes):
+        place = f" It is your method's own: give functools.partial(method, {name}=...)."
+    elif name == "size":
+        place = " It belongs to the problem, as in krylov.problems.shaw(size=64)."
+    else:
+        place = suggestion(name, [*_OPTIONS, *arguments.values()])
+    return f"{function} has no option {name!r}.{place}"
+
+
 def _check_targets(targets: Mapping[str, Target], axes: Axes) -> None:
     seen: dict[Target, str] = {}
     for name, meaning in targets.items():
         if (other := seen.setdefault(meaning, name)) != name:
             raise ValueError(f"vary has both {other!r} and {name!r}, which are the same")
+        if meaning.kind == "method" and meaning.name not in (known := _parameters(axes)):
+            raise ValueError(
+                f"{name} cannot be varied: no method of your own in this sweep has the parameter"
+                f" {meaning.name}.{suggestion(meaning.name, known)}"
+                + (f" Vary the option {meaning.name} itself." if meaning.name in OPTIONS else "")
+            )
         if meaning.kind not in ("options", "noise"):
             continue
         if meaning.name in axes.options and meaning.name != "arithmetic":
             raise ValueError(f"{name} is both fixed and varied; give it once")
-        if meaning.name in OPTIONS and not any(
-            applies(meaning.name, get_method(method)) for method in axes.methods
-        ):
+        if meaning.kind == "options" and is_idle(meaning.name, axes):
             raise ValueError(
                 f"varying {name} would change nothing: it applies to none of"
                 f" {', '.join(axes.methods)}"

@@ -1,16 +1,23 @@
 """Options in words: as cells of the table, and as the Python that asks for them."""
 
+import contextlib
 import os
 from collections.abc import Collection, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from lowprec import Format, get_format
+from lowprec import BlockFormat, Format
+from lowprec._backend import any_format
 
+from .._method import Method
 from ..problems import Problem
 
 Cell: TypeAlias = str | bool | int | float
+
+
+class Code(str):
+    """Text that `in_python` leaves as it is."""
 
 
 def cell(value: object) -> Cell:
@@ -39,13 +46,18 @@ def distinct(name: Cell, taken: Collection[Cell]) -> Cell:
     return next(candidate for candidate in numbered if candidate not in taken)
 
 
-def python_call(arguments: Mapping[str, object]) -> str:
-    """Return a call of `sweep`. Data and functions stand as their names in angle brackets."""
-    lines = "".join(f"    {name}={_python(value)},\n" for name, value in arguments.items())
-    return f"krylov.sweep(\n{lines})"
+def python_call(function: str, arguments: Mapping[str, object]) -> str:
+    """Return a call of one of our functions."""
+    lines = "".join(f"    {name}={in_python(value)},\n" for name, value in arguments.items())
+    return f"krylov.{function}(\n{lines})"
 
 
-def _python(value: object) -> str:
+def in_python(value: object) -> str:
+    """Return a value as code. Data and functions stand as their names in angle brackets."""
+    if isinstance(value, Code):
+        return value
+    if isinstance(value, range):
+        return repr(value)
     if isinstance(value, (np.generic, os.PathLike)):
         value = value.item() if isinstance(value, np.generic) else os.fspath(value)
     if isinstance(value, float) and not np.isfinite(value):
@@ -53,20 +65,21 @@ def _python(value: object) -> str:
     if value is None or isinstance(value, (str, int, float)):
         return repr(value)
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key!r}: {_python(entry)}" for key, entry in value.items()) + "}"
+        return "{" + ", ".join(f"{key!r}: {in_python(entry)}" for key, entry in value.items()) + "}"
     if isinstance(value, (list, tuple)):
-        entries = ", ".join(map(_python, value))
+        entries = ", ".join(map(in_python, value))
         return f"({entries})" if isinstance(value, tuple) and len(value) > 1 else f"[{entries}]"
-    if isinstance(value, Format):
-        return repr(value.name) if _goes_by_name(value) else f"lowprec.{value!r}"
+    if isinstance(value, (Format, BlockFormat)):
+        return repr(value.name) if plainest(value) == value.name else f"lowprec.{value!r}"
     package = type(value).__module__.partition(".")[0]
-    if package in ("krylov", "lowprec") and not isinstance(value, Problem):
+    if package in ("krylov", "lowprec") and not isinstance(value, (Problem, Method)):
         return f"{package}.{value!r}"
     return f"<{cell(value)}>"
 
 
-def _goes_by_name(format: Format) -> bool:
-    try:
-        return get_format(format.name) == format
-    except ValueError:
-        return False
+def plainest(format: Any) -> Any:
+    """Return a format's name, if it can be looked up by that, and otherwise the format."""
+    with contextlib.suppress(ValueError, AttributeError):
+        if any_format(format.name, "format") == format:
+            return format.name
+    return format

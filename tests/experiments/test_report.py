@@ -36,6 +36,7 @@ def judged(errors, margin=0.1, judge="best", **columns):
         }
     ).assign(problem="p", method="m", rounding="nearest", accumulate="none", measure="error")
     table = table.assign(**{"status": "maxiter", "iterations": 5, "seed": 0} | columns)
+    table["bits"] = [format.bits for format in formats]
     return Judgement(Findings(table, About(), [], None), Criterion(margin, judge))
 
 

@@ -45,7 +45,9 @@ def test_runs_that_fail_at_step_0_show_and_do_not_hide_each_other():
     ax = drawn([good, *(solved(method, arithmetic="q43") for method in ("gmres", "lsqr"))])
     np.testing.assert_array_equal(ax.lines[0].get_xydata().T, [[1, 2, 3, 4], good.history.error])
     assert [line.get_xydata().tolist() for line in ax.lines[1:]] == [[[0, 1]]] * 2
-    assert [line.get_marker() for line in ax.lines] == ["None", "X", "o"]
+    cross, ring = ax.collections
+    assert [mark.get_offsets().tolist() for mark in (cross, ring)] == [[[0, 1]]] * 2
+    assert (ring.get_sizes() > cross.get_sizes(), ring.get_facecolor().size) == (True, 0)
     assert ax.get_legend().get_texts()[1].get_text() == "gmres in q43: overflow at step 0"
 
 

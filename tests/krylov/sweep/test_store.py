@@ -124,7 +124,7 @@ def test_a_store_of_version_1_is_upgraded_only_by_a_sweep_and_keeps_everything(t
     assert sweep(store).true_residual.notna().all()
     pd.testing.assert_frame_equal(krylov.read_sweep(store, 0, histories=True), before)
     with closing(sqlite3.connect(store)) as db:
-        assert db.execute("PRAGMA user_version").fetchone() == (2,)
+        assert db.execute("PRAGMA user_version").fetchone() == (3,)
         assert db.execute("SELECT count(*) FROM runs").fetchone() == (5,)
 
 
@@ -138,3 +138,28 @@ def test_a_store_of_version_2_opens_whole():
     assert [found.picture(0, name).tolist() for name in ("true", "last")] == [[16, 8]] * 2
     first = distance(np.full(2, 9.6), np.array([16, 8]))
     assert table.error_history["gmres", "fp64", "plain"][0] == pytest.approx(first)
+
+
+def test_a_store_of_version_2_is_upgraded_by_a_sweep_and_keeps_everything(tmp_path, runs):
+    store = shutil.copy(DATA / "sweep-v2.db", tmp_path / "runs.db")
+    before = read_findings(store, 0, True)
+    assert store.read_bytes() == (DATA / "sweep-v2.db").read_bytes()
+    for _ in range(2):
+        assert sweep(store).products.tolist() == [1]
+    after = read_findings(store, 0, True)
+    pd.testing.assert_frame_equal(after.table, before.table)
+    assert (after.about, after.picture(0, "true").tolist(), len(runs)) == (before.about, [16, 8], 1)
+    assert before.table.products.isna().all()
+    with closing(sqlite3.connect(store)) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (3,)
+
+
+def test_a_store_of_version_3_opens_whole():
+    found = read_findings(DATA / "sweep-v3.db", 0, True)
+    table = found.with_flags().table.set_index(["method", "format"])
+    assert found.about.tapered == {"posit8": ["fp64", "posit8"]}
+    assert found.about.solved_by_ones == ["tiny.npz (b = A @ ones)"]
+    assert table.products_history["gmres", "fp64"] == (1, 2)
+    assert "--scale" in table.warnings["gmres", "q43"]
+    assert "in failing" in table.traceback["failing", "fp64"]
+    assert "To solve in these formats" in read_findings(DATA / "sweep-v3.db", 1, True).about.answer
