@@ -22,7 +22,7 @@ from lowprec._backend import (
 PARTS = ("A", "basis", "M", "factor", "x", "residual")
 EXACT = "exact"  # as a part: double precision, with each sum of products rounded once
 SETTINGS = tuple(inspect.signature(Arithmetic).parameters)
-_UNDESCRIBED = ("seed", "on_overflow", "histogram")
+_UNDESCRIBED = ("format", "seed", "on_overflow", "histogram")
 Choice: TypeAlias = FormatLike | Arithmetic | BlockFormat
 ArithmeticLike: TypeAlias = FormatLike | Arithmetic | Mapping[str, Choice]
 
@@ -127,15 +127,12 @@ class Parts:
 
     def described(self, names: Container[str]) -> dict[str, str]:
         """Return the arithmetic of these parts in words, such as "fp16 (accumulate=fp32)"."""
-        words = {}
-        for name in filter(names.__contains__, PARTS):
-            settings = settings_of(self.arithmetics[name])
-            format = settings.pop("format")
-            if name == "A" and self.blocks:
-                settings["storage"] = self.blocks.name
-            listed = ", ".join(f"{k}={v}" for k, v in settings.items() if k not in _UNDESCRIBED)
-            words[name] = f"{format} ({listed})" if listed else str(format)
-        return words
+        used = {name: self.arithmetics[name] for name in PARTS if name in names}
+        words = {ar: _in_words(ar) for ar in set(used.values())}
+        stored = (
+            {"A": f"{self.blocks.name} (products in {words[used['A']]})"} if self.blocks else {}
+        )
+        return {name: words[ar] for name, ar in used.items()} | stored
 
     def counts(self) -> Counter[str]:
         """Return the operations of all parts so far."""
@@ -150,6 +147,12 @@ class Parts:
         if format not in self._made:
             self._made[format] = Arithmetic(format)
         return self._made[format]
+
+
+def _in_words(ar: Arithmetic) -> str:
+    settings = settings_of(ar).items()
+    listed = ", ".join(f"{name}={value}" for name, value in settings if name not in _UNDESCRIBED)
+    return f"{ar.format} ({listed})" if listed else str(ar.format)
 
 
 def check_part_names(given: Mapping[str, object]) -> None:

@@ -14,7 +14,7 @@ from lowprec._backend import Doubles, array_of, double_norm, peak, values_of
 from .._diagnosis import Diagnosis, Remedy
 from .._given.algorithm import Algorithm
 from .._given.data import Data
-from .._halt import Exhausted, NotFinite, Returned, Stuck, Vanished, finite
+from .._halt import Exhausted, NotFinite, Returned, Stuck, Underflow, Vanished, finite
 from .._method import FILLED, Function, Method, Step, keywords
 from .._penalties.regularizers import Lp, Unweighted
 from .._request.options import Options
@@ -141,14 +141,21 @@ class _Cycle:
         setup, last, taken = self._setup, None, 0
         restart = setup.options.restart
         while taken != restart:
+            underflows = setup.events.underflow
             try:
                 last = self._iterate(_next(generator))
             except (Exhausted, NotFinite) as halt:
                 # Recurrences end in 0 / 0 once their residual is gone, which a new one mends.
                 failed = isinstance(halt, NotFinite) and setup.events.overflow
-                if failed or not (restart and taken):
-                    raise
-                break
+                if restart and taken and not failed:
+                    break
+                if (
+                    isinstance(halt, NotFinite)
+                    and not failed
+                    and _divided_by_underflow(setup, underflows)
+                ):
+                    raise Underflow("a divisor underflowed to zero") from None
+                raise
             taken += 1
             yield last
         assert last is not None
@@ -190,6 +197,12 @@ class _Cycle:
             if self._magnified != 1:
                 values = ar.divide(values, self._magnified)
             return finite(values if self._start is None else ar.add(self._start, values), "x")
+
+
+def _divided_by_underflow(setup: Setup, before: int) -> bool:
+    """Tell whether a step with new underflows made a NaN or divided by zero."""
+    events = setup.events
+    return events.underflow > before and bool(events.invalid or events.divide_by_zero)
 
 
 def _next(generator: Iterator[object]) -> object:

@@ -8,9 +8,9 @@ from lowprec._backend import Doubles, double_norm, is_operator
 
 from .protocol import Setup
 
-_ROWS = 4096  # whose residuals give the norm of evenly spread ones to about 1 %
-_WORTHWHILE = 8 * _ROWS
-_AGREED = 0.05  # the relative error of the sample that a check tolerates
+_ROWS = 2048  # whose residuals give the norm of evenly spread ones to about 2 %
+_WORTHWHILE = 16 * _ROWS
+_AGREED = 0.08  # the relative error of the sample that a check tolerates
 _NEAR = 1.5  # times a tolerance, from where the run may end, and every step is measured in full
 
 

@@ -21,7 +21,7 @@ def settle(method: Algorithm, given: Mapping[str, object], data: Data, parts: Pa
     options = Options(method, **values, adaptive=_adaptive(method, values))
     if options.adaptive:
         setattr(options, options.adaptive, None)
-    if method.kind != "mm" and (options.restart or 0) >= options.maxiter:
+    if method.kind not in ("mm", "own") and (options.restart or 0) >= options.maxiter:
         options.restart = None
     _check_matrix(options, data, parts)
     method.settle(options, data)

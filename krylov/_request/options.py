@@ -28,12 +28,21 @@ from .._given.algorithm import Algorithm
 from .._given.data import Data, checked_vector
 from .._penalties.regularizers import TV, Regularizer, Unweighted, get_regularizer
 from .._small.rules import RULES
+from .._spaces.bases import SCHEMES
 from .._spaces.directions import DIRECTIONS
 from .._spaces.preconditioners import PreconditionerLike, checked_preconditioner
 from .._spaces.sketches import SKETCHES
 
 Bounds = tuple[Doubles | float, Doubles | float]
 Check = Callable[[Any, str], object]
+GROUPS = {
+    "When to stop": "maxiter rtol normal_rtol stop safeguard",
+    "Precision": "scale basis_format projected",
+    "Starting, restarting and preconditioning": "x0 restart M side orthogonalization",
+    "Regularization": "regularizer lam noise_level gcv_weight bounds",
+    "Flexible and sketched methods": "direction preconditioner sketch sketch_size seed",
+    "Watching a run": "callback diagnostics progress",
+}
 
 
 class Option(NamedTuple):
@@ -46,6 +55,11 @@ class Option(NamedTuple):
     metavar: str | None  # None for a switch
     parse: Callable[[str], object] | None  # reads it from text; None if it cannot be written so
     instead: str  # the methods that have it, unless all do
+
+    @property
+    def group(self) -> str:
+        """Its purpose, which is a heading in the help."""
+        return next(heading for heading, names in GROUPS.items() if self.name in names.split())
 
     def applies(self, method: Algorithm) -> bool:
         """Tell whether a method has this option."""
@@ -155,7 +169,7 @@ class Options:
     lam: float | str | None = _option(
         None,
         _named(*RULES, otherwise=_SIZE),
-        f"a number, or {', '.join(RULES)} (default auto)",
+        f"the weight of the penalty: a number, or {', '.join(RULES)} (default auto)",
         "LAM",
         _number_or_name,
         "a method with a penalty, such as one that starts with h- or irw-",
@@ -163,7 +177,7 @@ class Options:
     gcv_weight: float | str | None = _option(
         None,
         _named("adaptive", "dimension", otherwise=partial(positive, high=1)),
-        "of wgcv: a number, adaptive or dimension",
+        "the weight of wgcv: a number, adaptive or dimension",
         "W",
         _number_or_name,
         "an h- or irw- method",
@@ -190,7 +204,7 @@ class Options:
     )
     orthogonalization: str = _option(
         "mgs",
-        _named("mgs", "cgs", "cgs2", "mgs2"),
+        _named(*SCHEMES),
         "the Gram-Schmidt scheme: mgs (default), cgs, cgs2 or mgs2",
         "SCHEME",
         str,
@@ -213,7 +227,12 @@ class Options:
         _PRECONDITIONED,
     )
     side: str = _option(
-        "right", _named("right", "left"), "of M: right (default) or left", "S", str, _PRECONDITIONED
+        "right",
+        _named("right", "left"),
+        "the side of A on which M stands: right (default) or left",
+        "S",
+        str,
+        _PRECONDITIONED,
     )
     safeguard: bool = _option(
         True,
@@ -264,7 +283,7 @@ class Options:
     diagnostics: bool = _option(
         False,
         boolean,
-        "add true residual, objective, basis condition and certificates",
+        "record the true residual, the objective and the quality of the basis",
         None,
         switch,
     )

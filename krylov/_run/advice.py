@@ -107,8 +107,14 @@ class Advice:
                 ended="lost rank" if isinstance(halt, Singular) else "stopped growing",
                 matrix="A" if options.M is None else "M or A",
             )
-        elif self._status == "stalled" and not self._misses_the_noise():
+        elif (self._status == "stalled" and not self._misses_the_noise()) or self._asks_too_much():
             yield self._of_stall(steps)
+
+    def _asks_too_much(self) -> bool:
+        """Tell whether the steps ran out at an x as good as its format holds, far above rtol."""
+        eps, stopping = self._setup.parts.eps, self._stopping
+        beyond = self._status == "maxiter" and 0 < self._options.rtol < eps / 4
+        return bool(beyond and stopping and self._backward_errors(stopping)[0] <= _WORKING * eps)
 
     def _of_nan(self) -> Diagnosis:
         events, reason = self._setup.events, str(self._halt)
@@ -190,7 +196,11 @@ class Advice:
                 "stop='discrepancy' was not met: the true residual is {true:.3g}, and noise_level"
                 " is {noise_level:.3g}",
                 *([Remedy(maxiter=4 * options.maxiter)] if self._status == "maxiter" else []),
-                *([Remedy(method=f"ss-{method.name}")] if method.quasi else []),
+                *(
+                    [Remedy(method=f"ss-{method.name}")]
+                    if method.quasi and self._status != "maxiter"
+                    else []
+                ),
                 Remedy("for its penalty", method="h-lsqr", stop=None),
                 true=true,
                 noise_level=options.noise_level,

@@ -51,8 +51,10 @@ def scaled(data: Data, options: Options, parts: Parts) -> tuple[Data, Options]:
             units, of_M = _for_system(data, options, units, root, wanted)
     elif is_narrow and method.takes_norms and not (method.projects or method.two_sided):
         # Such a recurrence's residual may grow before it falls.
-        if (first := units.of_b * _after_a_gradient_step(data)) > root:
-            units = units._replace(of_b=units.of_b * power_of_two(root / 8, first))
+        first = units.of_b * _after_a_gradient_step(data)
+        units = Units(
+            units.of_A, units.of_b * (power_of_two(root / 8, first) if first > root else 1)
+        )
     if method.own and isinstance(options.lam, float):
         # Its penalty is unknown, and only equal factors leave every penalty's minimiser alone.
         both = power_of_two(math.sqrt(units.of_A) * math.sqrt(units.of_b), 1.0)

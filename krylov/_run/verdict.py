@@ -35,7 +35,7 @@ def judge(
     if isinstance(halt, Settled):
         return Ending("stopped", str(halt))
     # A user's recurrence meets the solution by dividing zero by zero.
-    arrived = options.method.own and isinstance(halt, NotFinite) and not events.overflow
+    arrived = options.method.own and isinstance(halt, NotFinite | Underflow) and not events.overflow
     if stopping is None or not (isinstance(halt, Exhausted) or arrived):
         return _failure(halt, setup)
     if arrived:

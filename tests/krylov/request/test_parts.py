@@ -24,7 +24,10 @@ def test_the_signature_is_the_declaration():
     for name in ("A", "b", "method", "x_true", "arithmetic"):
         del defaults[name]
     assert defaults == {name: option.default for name, option in OPTIONS.items()}
-    assert [name for name in OPTIONS if name not in krylov.solve.__doc__] == []
+    for name, option in OPTIONS.items():
+        section = inspect.getdoc(krylov.solve).partition(f"{option.group}\n---")[2]
+        assert f"\n{name} : " in section.partition("\n\n")[0]
+    assert len(str(inspect.signature(krylov.solve))) < 600
 
 
 @every_method
