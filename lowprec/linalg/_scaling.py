@@ -43,7 +43,8 @@ def squeeze(
     Rows and then columns are scaled to a largest magnitude near 1, and the whole is moved up to
     just below ``theta * format.max`` (Higham, Pranesh and Zounon, *Squeezing a matrix into half
     precision*, 2019). Here all factors are powers of two, so the scaling is exact. A format of
-    wider range than fp16 gets fp16's target: it has room enough below that.
+    wider range than fp16 gets fp16's target: it has room enough below that. Posits and takums
+    are most precise at 1, so that is their target, unless `theta` needs more room above it.
 
     Parameters
     ----------
@@ -66,6 +67,7 @@ def squeeze(
     format = arithmetic_of(format, A, argument="format").format
     top = min(format.max, max(2.0**16, 2.0**30 * format.smallest_normal))
     target = math.floor(math.log2(positive(theta, "theta", 1) * top))
+    target = min(target, 0) if format.tapered else target
     return _equilibrate(finite_matrix(A, "A"), target, boolean(symmetric, "symmetric"))
 
 
