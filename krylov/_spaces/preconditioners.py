@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias, cast
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
 from lowprec import Arithmetic, Operator, linalg
@@ -19,20 +20,23 @@ from lowprec._backend import (
     round_once,
 )
 
+from .._diagnosis import Diagnosis, Remedy
 from .._given.data import Data, checked_matrix, has_transpose
 from .._given.parts import Part
-from .._halt import NotFinite, Unsuitable, finite
+from .._halt import Halt, NotFinite, Unsuitable, finite
 
 PreconditionerLike: TypeAlias = str | MatrixLike | Callable[[Doubles], ArrayLike]
 NAMES = ("jacobi", "lu", "cholesky", "ilu", "ic")
 LARGEST_FACTOR = 10_000  # rows of a dense factorization: 800 MB, and minutes of simulation
+_SINGULAR = 1e-14  # a ratio of singular values
+_SMALL = 500  # rows of an M that is quickly written out
 
 
 def checked_preconditioner(M: object, name: str) -> PreconditionerLike:
     """Return a name, a checked matrix or operator, or a function."""
     if isinstance(M, str):
         return one_of(M, name, NAMES)
-    if hasattr(M, "solve") and not is_operator(M):
+    if hasattr(M, "solve") and not (is_operator(M) or hasattr(M, "ndim")):  # a tensor has both
         raise TypeError(f"{name} is a factorization; give its solve method, as in M=spilu(A).solve")
     return M if callable(M) and not is_operator(M) else checked_matrix(M, name)
 
@@ -82,8 +86,16 @@ def _jacobi_divisors(A: Matrix, size: int) -> Doubles:
 class Preconditioner:
     """Applies M in any arithmetic. A factorization is computed once, in the part `factor`."""
 
-    def __init__(self, M: PreconditionerLike, data: Data, factor: Part, squeeze: bool) -> None:
+    def __init__(
+        self,
+        M: PreconditionerLike,
+        data: Data,
+        factor: Part,
+        squeeze: bool,
+        warn: Callable[[Diagnosis], None] = lambda _: None,
+    ) -> None:
         self._M: Any = M
+        self._warn = warn
         self._A, self._factor, self._squeeze = data.A, factor, squeeze
         self._operators: dict[Arithmetic, Operator] = {}
         self._diagonals: dict[Arithmetic, Doubles] = {}
@@ -97,6 +109,23 @@ class Preconditioner:
         """Return ``M x``, or ``M.T x``."""
         with ar.label("M"):
             return finite(self._apply(ar, x, transposed), "the preconditioned vector")
+
+    def singularity(self, suspects: Doubles, transposed: bool) -> list[Diagnosis]:
+        """Warn of a singular M. A large one is tried only on the columns of `suspects`."""
+        if isinstance(self._M, str):  # made from A, and so no more singular than A
+            return []
+        size = len(suspects)
+        typical = np.random.default_rng(0).standard_normal(size)
+        probes = np.eye(size) if size <= _SMALL else np.column_stack([suspects, typical])
+        ar, probes = Arithmetic(), scipy.linalg.orth(probes / np.abs(probes).max(0).clip(1e-300))
+        try:
+            images = np.array([self.apply(ar, v.copy(), transposed) for v in probes.T])
+        except Halt:
+            return []
+        if (sigma := scipy.linalg.svdvals(images))[-1] > _SINGULAR * sigma[0]:
+            return []
+        finding = "M is singular, so the method cannot reach every x"
+        return [Diagnosis("singular-preconditioner", finding, Remedy(M=None), Remedy("another M"))]
 
     def _function(self, ar: Arithmetic, x: Doubles, _: bool) -> Doubles:
         output = as_vector(self._M(x.copy()), "the output of M", len(x))
@@ -121,7 +150,14 @@ class Preconditioner:
     @functools.cached_property
     def _factors(self) -> linalg.LU | linalg.Cholesky | linalg.ILU | linalg.IC:
         with self._factor as ar, ar.label("factorization of A"), self._as_halts():
-            return getattr(linalg, self._M)(self._A, ar, scale=self._squeeze)
+            factors = getattr(linalg, self._M)(self._A, ar, scale=self._squeeze)
+        if self._M == "ic" and factors.shift:
+            finding = (
+                "IC(0) of A broke down, so M is that of A + {shift:.3g} diag(A). That may cost"
+                " steps, but does not change the solution"
+            )
+            self._warn(Diagnosis("shifted-preconditioner", finding, shift=factors.shift))
+        return factors
 
     @contextlib.contextmanager
     def _as_halts(self) -> Iterator[None]:
@@ -130,4 +166,5 @@ class Preconditioner:
         except linalg.FactorizationError as error:
             if error.cause == "overflow":
                 raise NotFinite("the factorization of A") from None
-            raise Unsuitable(f"M={self._M!r} failed: {error}") from None
+            finding = f"M={self._M!r} failed: {error}".rstrip(".")  # it ends with its remedy
+            raise Unsuitable(Diagnosis("factorization", finding)) from None

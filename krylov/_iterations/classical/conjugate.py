@@ -1,142 +1,128 @@
 """Conjugate gradients, for a positive definite matrix and for least squares."""
 
+import itertools
 import math
+from collections.abc import Callable, Iterator
 
-import numpy as np
+from lowprec._backend import Doubles, double_norm, length, native_dot, power_of_two
 
-from lowprec._backend import Doubles, double_norm, length, peak
+from ..._halt import Stuck, Underflow, Vanished, at_rest, finite
+from ..protocol import Iterate, Setup
+from .recurrence import axpy, descent, fixed_lam, iterate, moved, nonzero
+from .requirements import explain
 
-from ..._halt import NotFinite, Stuck, Underflow, Unsuitable, at_rest
-from ..protocol import Iterate, Report, Setup
-from .recurrence import Recurrence
+
+def cg(setup: Setup) -> Iterator[Iterate]:
+    """Hestenes and Stiefel's method (1952), preconditioned by M."""
+    return _restarted(setup, _cg)
 
 
-class _Conjugate(Recurrence):
-    """Updates its residual by recurrence, and computes it afresh only at a restart."""
+def cgls(setup: Setup) -> Iterator[Iterate]:
+    """CG on the normal equations of ``min |A x - b|**2 + lam |x|**2``, which it never forms."""
+    return _restarted(setup, _cgls)
+
+
+class _Uphill(Stuck):
+    """A restart mends this, since its first direction is the gradient."""
+
+
+class _Point:
+    """An iterate and its residual, which is updated by recurrence.
+
+    Attributes
+    ----------
+    x, r : ndarray
+        `r` is the residual times `magnified`, in the part `basis`.
+    size : float
+        The norm of `r`, in double.
+    gain : float
+        CGLS's first ``|A.T r| / |r|``, a lower bound on the norm of A.
+    """
 
     def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self._start_from(self._exact_r)
-        self._steps, self._size, self._idle = 0, 0.0, 0
+        self._setup, self.magnified, self.gain = setup, 1.0, 0.0
+        self.x, residual = setup.start()
+        self.r = setup.system.left(residual)
+        self.size = double_norm(self.r)
 
-    def _start_from(self, residual: Doubles) -> None:
-        self._r = self._system.left(residual)
-        self._r_norm = double_norm(self._r)
-        self._p: Doubles | None = None
+    def step(self, alpha: float, z: Doubles, image: Doubles) -> Iterate:
+        """Move along `z`, whose product with A is `image`."""
+        setup, parts = self._setup, self._setup.parts
+        if self.magnified != 1:
+            with parts.x as ar, ar.label("x"):
+                z = ar.divide(parts.x.take(z), self.magnified)
+        self.x = moved(setup, self.x, alpha, z)
+        self.r = axpy(parts.basis, "residual", -alpha, image, self.r)
+        outcome = iterate(setup, self.x, self.r, self.magnified)
+        self.size = outcome.residual * self.magnified * setup.data.b_norm
+        return outcome
 
-    def _begin_step(self) -> None:
-        restart = self._setup.options.restart
-        if restart and self._steps and self._steps % restart == 0:
-            self._start_from(self._fresh_residual())
-        self._steps += 1
-
-    def _search(self, z: Doubles, ratio: float) -> Doubles:
-        if self._p is not None:
-            z = self._axpy(self._parts.basis, "search direction", ratio, self._p, z)
-        self._p = z
-        return z
-
-    def _step(self, alpha: float, z: Doubles, image: Doubles) -> Iterate:
-        x = self._moved(alpha, z)
-        # Steps are not monotone in size, so one that is lost does not end the run.
-        self._idle = self._idle + 1 if self._is_unchanged(x) else 0
-        if self._idle > 2 + (self._setup.options.restart or 0):
-            raise at_rest(self._x)
-        r = self._axpy(self._parts.basis, "residual", -alpha, image, self._r)
-        self._x, self._r = x, r
-        iterate = self._iterate(r)
-        self._r_norm = iterate.residual * self._setup.data.b_norm
-        return iterate
-
-    def _nonzero(self, value: float, vector: Doubles, name: str) -> float:
-        """Return a norm or an inner product of `vector`, or halt if it is useless."""
-        if not abs(value) < math.inf:
-            raise NotFinite(f"the size of {name}")
-        if not value:
-            if size := peak(vector):
-                raise Underflow(f"the size of {name} underflowed to zero", size * size)
-            raise at_rest(self._x, f"{name} is zero")
-        return float(value)
-
-    def _is_spent(self) -> bool:
-        """Tell whether the recurrence has gone below anything that x can show."""
-        floor = 0.01 * self._parts.eps * self._setup.data.b_norm
-        return self._steps > 1 and self._r_norm < floor and not self._setup.options.restart
+    def refresh(self) -> None:
+        """Compute the residual afresh. A small one is magnified, exactly, or it would underflow."""
+        setup = self._setup
+        with setup.parts.residual as ar, ar.label("residual"):
+            residual = finite(setup.system.residual(self.x), "the residual")
+            self.magnified = max(power_of_two(setup.data.b_norm, double_norm(residual)), 1.0)
+            if self.magnified != 1:
+                residual = ar.multiply(residual, self.magnified)
+        self.r = setup.system.left(residual)
+        self.size = double_norm(self.r)
 
 
-class Cg(_Conjugate):
-    """Hestenes and Stiefel's method (1952), preconditioned by M."""
+def _restarted(
+    setup: Setup, recurrence: Callable[[Setup, _Point], Iterator[Iterate]]
+) -> Iterator[Iterate]:
+    """Run a recurrence in cycles. One that ends early gives way to the next, if it took a step."""
+    point, restart = _Point(setup), setup.options.restart
+    yield Iterate(point.x, 1.0)
+    while True:
+        start = point.x
+        try:
+            yield from itertools.islice(recurrence(setup, point), restart)
+        except (_Uphill, Underflow, Vanished) as halt:
+            if not restart or point.x is start:
+                raise at_rest(point.x, str(halt)) if isinstance(halt, Vanished) else halt from None
+        point.refresh()
 
-    def advance(self) -> Iterate:
-        """Take one step."""
-        ar, system = self._ar, self._system
-        self._begin_step()
-        if self._is_spent():
-            raise at_rest(self._x)
-        z = self._parts.basis.take(system.direction(self._r))
+
+def _cg(setup: Setup, point: _Point) -> Iterator[Iterate]:
+    system, ar, basis = setup.system, setup.system.ar, setup.parts.basis
+    p, before = None, 1.0
+    while True:
+        z = basis.take(system.direction(point.r))
         with ar.label("r' z"):
-            size = self._nonzero(ar.dot(self._r, z), self._r, "the residual")
-        if size < 0:
-            raise Unsuitable("M is not positive definite, as r' M r < 0; use 'gmres' or 'cmrh'")
-        p = self._search(z, size / (self._size or 1.0))
+            size = float(ar.dot(point.r, z))
+        if size <= 0:
+            explain(setup, "M", point.r, size)
+        size = nonzero(size, point.r, "the residual")
+        p = z if p is None else axpy(basis, "search direction", size / before, p, z)
         with ar.label("A p"):
             image = system.forward(p)
-            curvature = ar.dot(p, image)
+            curvature = float(ar.dot(p, image))
         if curvature <= 0:
-            self._explain(p, curvature)
-        self._size = size
-        return self._step(size / self._nonzero(curvature, p, "p' A p"), p, image)
-
-    def _explain(self, p: Doubles, curvature: float) -> None:
-        """Blame the matrix only if it is at fault in double too."""
-        unit = p / (double_norm(p) or 1.0)
-        if not unit @ self._setup.data.in_double.matvec(unit) > 0:
-            raise Unsuitable(
-                "A is not positive definite, as p' A p <= 0 for a search direction p; use 'gmres'"
-                " or 'cmrh'"
-            )
-        if curvature:
-            raise Unsuitable(
-                f"rounding to {self._ar.format} has made A look indefinite, though p' A p > 0 in"
-                " double; use a more precise format, or 'gmres'"
-            )
-
-    def report(self, steps: int, iterate: Iterate) -> Report:
-        """Add whether A is symmetric."""
-        return super().report(steps, iterate)._replace(symptoms=self._asymmetry)
-
-    def _asymmetry(self) -> list[str]:
-        A = self._setup.data.in_double
-        u, v = np.random.default_rng(0).standard_normal((2, self._setup.data.n))
-        Au, Av = A.matvec(u), A.matvec(v)
-        if not abs(v @ Au - u @ Av) > 1e-5 * (double_norm(Au) + double_norm(Av)):
-            return []
-        return ["A is not symmetric, which 'cg' needs; use 'gmres', 'cmrh' or 'cgls'."]
+            explain(setup, "A", p, curvature)
+        yield point.step(size / nonzero(curvature, p, "p' A p"), p, image)
+        before = size
 
 
-class Cgls(_Conjugate):
-    """CG on the normal equations of ``min |A x - b|**2 + lam |x|**2``, which it never forms."""
-
-    _gain = 0.0  # the first |A.T r| / |r|, a lower bound on the norm of A
-
-    def advance(self) -> Iterate:
-        """Take one step."""
-        ar, system = self._ar, self._system
-        self._begin_step()
-        if self._is_spent():
-            raise at_rest(self._x)
-        gradient = self._gradient(self._r)
+def _cgls(setup: Setup, point: _Point) -> Iterator[Iterate]:
+    system, ar, basis, lam = setup.system, setup.system.ar, setup.parts.basis, fixed_lam(setup)
+    p, before = None, math.inf
+    while True:
+        s = descent(setup, point.r, point.x, lam * point.magnified)
         with ar.label("gradient"):
-            size = self._nonzero(length(ar, gradient), gradient, "the gradient")
-        self._gain = self._gain or size / (self._r_norm or math.inf)
-        # Beyond this point the recurrence would feed on its own errors, and can diverge.
-        if size <= ar.format.unit_roundoff * self._gain * self._r_norm:
+            size = nonzero(length(ar, s), s, "the gradient")
+        point.gain = point.gain or size / (point.size or math.inf)
+        if setup.options.safeguard and size <= ar.format.unit_roundoff * point.gain * point.size:
             raise Stuck("the gradient is as small as its rounding errors")
-        p = self._search(gradient, (size / (self._size or 1.0)) ** 2)
+        p = s if p is None else axpy(basis, "search direction", (size / before) ** 2, p, s)
+        # The step length assumes p' s = s' s. Once rounding has halved that, every step ascends.
+        if setup.options.safeguard and size > before and 2 * native_dot(p, s) < size * size:
+            raise _Uphill("rounding errors have turned the next step uphill")
         z = system.direction(p)
         with ar.label("A p"):
             image = system.forward(z)
-            damping = math.sqrt(self._lam) * length(ar, p) if self._lam else 0.0
-            stretched = self._nonzero(math.hypot(length(ar, image), damping), image, "A p")
-        self._size = size
-        return self._step((size / stretched) ** 2, z, image)
+            damping = math.sqrt(lam) * length(ar, z if z is p else basis.take(z)) if lam else 0.0
+            stretched = nonzero(math.hypot(length(ar, image), damping), image, "A p")
+        yield point.step((size / stretched) ** 2, z, image)
+        before = size

@@ -6,10 +6,14 @@ from ..._given.algorithm import Algorithm
 from ..._given.data import Data
 from ..._penalties.regularizers import Lp, Unweighted
 from ..._request.options import Options
-from ..protocol import stepping
-from ..proximal import Fista, Sparsa
-from .conjugate import Cg, Cgls
-from .stationary import Chebyshev, Landweber, Richardson
+from ..own import on_residual
+from ..protocol import Iterate, Monitor, Setup
+from ..proximal import fista, sparsa
+from .conjugate import cg, cgls
+from .lanczos import bicgstab, minres
+from .requirements import Requirements
+from .safeguards import guarded, until_adrift, until_singular, until_spent
+from .stationary import chebyshev, landweber, richardson
 
 
 class _Classical(Algorithm):
@@ -21,11 +25,9 @@ class _Classical(Algorithm):
         if self.penalty and options.lam in (None, "auto"):
             options.lam = 0.0
         _require_number(self, options, "an h-")
-        if options.M is not None and options.lam:
-            raise ValueError(
-                f"M would change what lam penalises in {self.name!r}; use an irw- method with"
-                " regularizer=None, or drop one of them"
-            )
+
+    def monitors(self, setup: Setup, first: Iterate) -> list[Monitor]:
+        return [Requirements(setup, symmetric=self.name in ("cg", "minres"))]
 
 
 class _Proximal(Algorithm):
@@ -74,20 +76,40 @@ def _classical(name: str, steps: Any, process: str, also: str = "", **facts: Any
     )
 
 
-PROXIMAL = [_proximal("fista", stepping(Fista), False), _proximal("sparsa", stepping(Sparsa), True)]
+PROXIMAL = [_proximal("fista", fista, False), _proximal("sparsa", sparsa, True)]
 METHODS = [
     _classical(
-        "cg", stepping(Cg), "conjugate gradients", "restart", for_rectangles="cgls", has_sides=False
+        "cg",
+        guarded(cg, until_adrift, until_spent),
+        "conjugate gradients",
+        "restart safeguard",
+        for_rectangles="cgls",
+        has_sides=False,
     ),
-    _classical("cgls", stepping(Cgls), "conjugate gradients", "lam restart"),
-    _classical("landweber", stepping(Landweber), "gradient steps", "lam bounds", takes_norms=False),
-    _classical("chebyshev", stepping(Chebyshev), "semi-iteration", "lam", takes_norms=False),
+    _classical("cgls", guarded(cgls, until_spent), "conjugate gradients", "lam restart safeguard"),
+    _classical("landweber", landweber, "gradient steps", "lam bounds", takes_norms=False),
+    _classical("chebyshev", chebyshev, "semi-iteration", "lam", takes_norms=False),
     _classical(
         "richardson",
-        stepping(Richardson),
+        richardson,
         "refinement",
         for_rectangles="landweber",
         takes_norms=False,
         has_sides=False,
+    ),
+    _classical(
+        "minres",
+        guarded(on_residual(minres), until_adrift, until_singular, until_spent),
+        "Lanczos",
+        "restart safeguard",
+        for_rectangles="lsqr",
+        has_sides=False,
+    ),
+    _classical(
+        "bicgstab",
+        guarded(on_residual(bicgstab), until_adrift, until_spent),
+        "two-sided Lanczos",
+        "restart safeguard",
+        for_rectangles="lsqr",
     ),
 ]

@@ -7,60 +7,73 @@ import math
 
 import numpy as np
 
-from lowprec._backend import Doubles, double_norm
+from lowprec._backend import Doubles, double_norm, peak
 
 from ..._given.parts import Part
-from ..._halt import NotFinite, Underflow, finite
-from ..protocol import Iterate, Iteration, Setup
+from ..._halt import NotFinite, Underflow, Vanished, finite
+from ..protocol import Iterate, Setup
 
 _SAMPLE = 64  # entries that usually show at once that x has changed
 
 
-class Recurrence(Iteration):
-    """An iterate ``x`` and its residual ``r``, which is in the part `basis`."""
+def fixed_lam(setup: Setup) -> float:
+    """Return the weight of the penalty, which is zero for a method that has none."""
+    return setup.options.lam if isinstance(setup.options.lam, float) else 0.0
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup, self._system, self._ar = setup, setup.system, setup.system.ar
-        self._parts = setup.parts
-        self._lam = setup.options.lam if isinstance(setup.options.lam, float) else 0.0
-        self._x, self._exact_r = setup.start()
-        self.first = Iterate(self._x, 1.0)
 
-    def _axpy(self, part: Part, label: str, a: float, x: Doubles, y: Doubles) -> Doubles:
-        """Return ``y + a x`` in a part, with `a` rounded."""
-        with part as ar, ar.label(label):
-            rounded = ar.round(a)
-            if not abs(rounded) < math.inf:
-                raise NotFinite(f"the coefficient of {label}")
-            if a and not rounded and part is self._parts.x:
-                raise Underflow("the step length underflowed to zero", abs(a))
-            return ar.axpy(rounded, x, y)
+def axpy(
+    part: Part, label: str, a: float, x: Doubles, y: Doubles, is_step: bool = False
+) -> Doubles:
+    """Return ``y + a x`` in a part, with `a` rounded."""
+    with part as ar, ar.label(label):
+        rounded = ar.round(a)
+        if not abs(rounded) < math.inf:
+            raise NotFinite(f"the coefficient of {label}")
+        if is_step and a and not rounded:
+            raise Underflow("the step length underflowed to zero", abs(a), of_norm=False)
+        return ar.axpy(rounded, x, y)
 
-    def _moved(self, length: float, z: Doubles) -> Doubles:
-        """Return ``x + length z``, within the bounds."""
-        part = self._parts.x
-        return finite(self._setup.clip(self._axpy(part, "x", length, part.take(z), self._x)), "x")
 
-    def _is_unchanged(self, x: Doubles) -> bool:
-        stride = len(x) // _SAMPLE + 1
-        return np.array_equal(x[::stride], self._x[::stride]) and np.array_equal(x, self._x)
+def moved(setup: Setup, x: Doubles, length: float, z: Doubles) -> Doubles:
+    """Return ``x + length z``, within the bounds."""
+    part = setup.parts.x
+    return finite(setup.clip(axpy(part, "x", length, part.take(z), x, is_step=True)), "x")
 
-    def _fresh_residual(self) -> Doubles:
-        """Compute ``b - A x``, in the part `residual`."""
-        with self._ar.label("residual"):
-            self._exact_r = finite(self._system.residual(self._x), "the residual")
-        return self._exact_r
 
-    def _gradient(self, r: Doubles) -> Doubles:
-        """Return ``A.T r - lam x``."""
-        with self._ar.label("gradient"):
-            gradient = self._system.backward(r)
-            if self._lam:
-                x = self._parts.basis.take(self._x)
-                gradient = self._axpy(self._parts.basis, "gradient", -self._lam, x, gradient)
-        return gradient
+def are_equal(x: Doubles, y: Doubles) -> bool:
+    """Tell whether a step has changed nothing."""
+    stride = len(x) // _SAMPLE + 1
+    return np.array_equal(x[::stride], y[::stride]) and np.array_equal(x, y)
 
-    def _iterate(self, r: Doubles) -> Iterate:
-        if not (size := double_norm(r)) < math.inf:
-            raise NotFinite("the residual")
-        return Iterate(self._x, size / self._setup.data.b_norm, self._lam)
+
+def descent(setup: Setup, r: Doubles, x: Doubles, lam: float) -> Doubles:
+    """Return ``A.T r - lam x``, times ``M.T`` if M is on the right, so that lam stays on x."""
+    system, basis = setup.system, setup.parts.basis
+    with system.ar.label("gradient"):
+        if not lam:
+            return system.backward(r)
+        gradient = basis.take(system.transposed_product(r))
+        gradient = axpy(basis, "gradient", -lam, basis.take(x), gradient)
+        if setup.M is None:
+            return gradient
+        with setup.parts.M as ar:
+            gradient = setup.M.apply(ar, setup.parts.M.take(gradient), transposed=True)
+        return basis.take(gradient)
+
+
+def nonzero(value: float, vector: Doubles, name: str) -> float:
+    """Return a norm or an inner product of `vector`, or halt if it is useless."""
+    if not abs(value) < math.inf:
+        raise NotFinite(f"the size of {name}")
+    if not value:
+        if size := peak(vector):
+            raise Underflow(f"the size of {name} underflowed to zero", size * size)
+        raise Vanished(f"{name} is zero")
+    return float(value)
+
+
+def iterate(setup: Setup, x: Doubles, r: Doubles, magnified: float = 1.0) -> Iterate:
+    """Return the outcome of a step whose residual is ``r / magnified``."""
+    if not (size := double_norm(r)) < math.inf:
+        raise NotFinite("the residual")
+    return Iterate(x, size / magnified / setup.data.b_norm, fixed_lam(setup))

@@ -1,6 +1,8 @@
 """Iterations that take no inner product. Each computes its residual afresh."""
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,99 +10,124 @@ from lowprec._backend import Doubles
 
 from ..._halt import Vanished, at_rest, finite
 from ..._spaces.ranges import with_peak
-from ..._spaces.spectrum import Bidiagonal, rough_norm
+from ..._spaces.spectrum import Bidiagonal, Product, power_norm, rough_norm
 from ..protocol import Iterate, Setup
-from ..proximal import operator_norm
-from .recurrence import Recurrence
+from .recurrence import are_equal, axpy, descent, fixed_lam, iterate, moved
 
 _LANCZOS_STEPS = 60
-_WELL_CONDITIONED = 30
+_WELL_CONDITIONED = 30  # beyond it, so few steps do not find the least singular value
+_WIDEST_INTERVAL = 2500  # on which 100 of Chebyshev's steps still gain a digit and a half
+Coefficients = Iterator[tuple[float, float]]  # the momentum and the length of each step
 
 
-class _Stationary(Recurrence):
-    def _take(self, length: float, z: Doubles) -> Iterate:
-        x = self._moved(length, z)
-        if self._is_unchanged(x):
-            raise at_rest(self._x)
-        self._x = x
-        return self._iterate(self._fresh_residual())
-
-    def _descent(self) -> Doubles:
-        return finite(self._gradient(self._system.left(self._exact_r)), "the gradient")
-
-
-class Richardson(_Stationary):
+def richardson(setup: Setup) -> Iterator[Iterate]:
     """``x += M r``, which is iterative refinement. Without M, ``x += r / |A|``."""
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        norm = 1.0 if setup.options.M is not None else rough_norm(setup.data, 30)
-        self._length = 1 / norm if 0 < norm < math.inf else 1.0
-        if not norm:
-            self.halt = Vanished("A is zero")
-
-    def advance(self) -> Iterate:
-        """Take one step."""
+    parts, (x, r) = setup.parts, setup.start()
+    norm = 1.0 if setup.M is not None else rough_norm(setup.data, 30)
+    yield Iterate(x, 1.0, halt=None if norm else Vanished("A is zero"))
+    while True:
         # A small residual is magnified, exactly, or it would underflow in a narrower part.
-        with self._parts.residual as ar, ar.label("residual"):
-            r, magnified = with_peak(ar, self._exact_r, min(self._setup.data.b_peak, 1.0))
-        with self._parts.x as ar, ar.label("correction"):
-            z = ar.divide(self._parts.x.take(self._system.direction(r)), magnified)
-        return self._take(self._length, z)
+        with parts.residual as ar, ar.label("residual"):
+            r, magnified = with_peak(ar, r, min(setup.data.b_peak, 1.0))
+        with parts.x as ar, ar.label("correction"):
+            z = ar.divide(parts.x.take(setup.system.direction(r)), magnified)
+        x, r = _step(setup, x, 1 / norm if norm < math.inf else 1.0, z)
+        yield iterate(setup, x, r)
 
 
-class Landweber(_Stationary):
+def landweber(setup: Setup) -> Iterator[Iterate]:
     """``x += (A.T r - lam x) / (|A|**2 + lam)``, projected onto the bounds."""
+    x, r = setup.start()
+    forward, backward, lam = _least_squares(setup)
+    norm = 1.02 * power_norm(forward, backward, setup.data.n) or 1.0
+    yield Iterate(x, 1.0)
+    while True:
+        z = setup.system.direction(_gradient(setup, x, r))
+        x, r = _step(setup, x, 1 / (norm * norm + lam), z)
+        yield iterate(setup, x, r)
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        norm = operator_norm(setup)
-        self._length = 1 / (norm * norm + self._lam)
 
-    def advance(self) -> Iterate:
-        """Take one step."""
-        return self._take(self._length, self._system.direction(self._descent()))
-
-
-class Chebyshev(_Stationary):
+def chebyshev(setup: Setup) -> Iterator[Iterate]:
     """Chebyshev's semi-iteration for the normal equations, on ``[lam + s_min**2, lam + |A|**2]``.
 
-    Where A is ill conditioned and `lam` is 0 there is no such interval. It then takes the Jacobi
-    polynomials of Brakhage's nu-method (1987) with nu = 1, which need none.
+    On a wide interval his polynomials damp nothing for a long time. It then takes the Jacobi
+    polynomials of Brakhage's nu-method (1987) with nu = 1, which damp the upper part at once.
     """
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        system, start = setup.in_double, np.random.default_rng(0).standard_normal(setup.data.m)
-        forward = lambda s: system.forward(system.direction(s))  # noqa: E731
-        nodes = Bidiagonal(forward, system.backward, start).rule(_LANCZOS_STEPS)[0]
-        top = 1.02 * nodes[0] or 1.0
-        bottom = nodes[nodes > 1e-12 * top].min(initial=top) / 1.02
-        bottom = bottom if _WELL_CONDITIONED * bottom > top else 0.0
-        self._low, self._high = self._lam + bottom * bottom, self._lam + top * top
-        self._steps, self._ratio, self._length, self._update = 0, 0.0, 0.0, np.empty(0)
-
-    def advance(self) -> Iterate:
-        """Take one step."""
-        self._steps += 1
-        momentum, length = self._on_interval() if self._low else self._nu_method()
-        basis, gradient = self._parts.basis, self._descent()
+    (x, r), (low, high) = setup.start(), _interval(setup)
+    yield Iterate(x, 1.0)
+    polynomials = _chebyshev if high <= _WIDEST_INTERVAL * low else _jacobi
+    update, before = None, 0.0
+    for momentum, length in polynomials(low, high):
         # The update is held in the units of the gradient, and scaled as it moves x.
-        if self._steps > 1:
-            carried = momentum * self._length / length
-            gradient = self._axpy(basis, "update", carried, self._update, gradient)
-        self._update, self._length = gradient, length
-        return self._take(length, self._system.direction(gradient))
+        gradient, carried = _gradient(setup, x, r), momentum * before / length
+        if update is not None:
+            gradient = axpy(setup.parts.basis, "update", carried, update, gradient)
+        update, before = gradient, length
+        x, r = _step(setup, x, length, setup.system.direction(update))
+        yield iterate(setup, x, r)
 
-    def _on_interval(self) -> tuple[float, float]:
-        centre, radius = (self._high + self._low) / 2, (self._high - self._low) / 2
-        if self._steps == 1 or not radius:
-            self._ratio = radius / centre
-            return 0.0, 1 / centre
-        before, self._ratio = self._ratio, 1 / (2 * centre / radius - self._ratio)
-        return self._ratio * before, 2 * self._ratio / radius
 
-    def _nu_method(self) -> tuple[float, float]:
-        k = self._steps
+def _step(setup: Setup, x: Doubles, length: float, z: Doubles) -> tuple[Doubles, Doubles]:
+    """Return ``x + length z`` and its residual."""
+    if are_equal(new := moved(setup, x, length, z), x):
+        raise at_rest(x)
+    with setup.system.ar.label("residual"):
+        return new, finite(setup.system.step_residual(new), "the residual")
+
+
+def _gradient(setup: Setup, x: Doubles, r: Doubles) -> Doubles:
+    return finite(descent(setup, setup.system.left(r), x, fixed_lam(setup)), "the gradient")
+
+
+def _least_squares(setup: Setup) -> tuple[Product, Product, float]:
+    """Return, in double, products with B and B.T, and c, where the normal matrix is B.T B + c I."""
+    system, lam, m = setup.in_double, fixed_lam(setup), setup.data.m
+    if not lam or setup.M is None:
+        return lambda s: system.forward(system.direction(s)), system.backward, lam
+    M, root = setup.M, math.sqrt(lam)
+
+    def forward(s: Doubles) -> Doubles:
+        z = system.direction(s)
+        return np.append(system.product(z), root * z)
+
+    def backward(u: Doubles) -> Doubles:
+        return M.apply(system.ar, system.transposed_product(u[:m]) + root * u[m:], transposed=True)
+
+    return forward, backward, 0.0
+
+
+def _interval(setup: Setup) -> tuple[float, float]:
+    """Estimate the interval that holds the eigenvalues of the normal matrix."""
+    forward, backward, lam = _least_squares(setup)
+    random, n = np.random.default_rng(0), setup.data.n
+    start = random.standard_normal(len(forward(np.zeros(n))))
+    nodes = Bidiagonal(forward, backward, start).rule(_LANCZOS_STEPS)[0]
+    top = 1.02 * nodes[0] or 1.0
+    bottom = nodes[nodes > 1e-12 * top].min(initial=top) / 1.02
+    if lam and setup.data.x0 is not None:  # its part in the null space of A must go too
+        nodes, weights = Bidiagonal(backward, forward, random.standard_normal(n)).rule(
+            _LANCZOS_STEPS
+        )
+        bottom = 0.0 if weights[nodes < bottom / 2].sum() > 1e-8 else bottom
+    bottom = bottom if _WELL_CONDITIONED * bottom > top else 0.0
+    return lam + bottom * bottom, lam + top * top
+
+
+def _chebyshev(low: float, high: float) -> Coefficients:
+    centre, radius = (high + low) / 2, (high - low) / 2
+    ratio = radius / centre
+    yield 0.0, 1 / centre
+    while radius:
+        before, ratio = ratio, 1 / (2 * centre / radius - ratio)
+        yield ratio * before, 2 * ratio / radius
+    yield from itertools.repeat((0.0, 1 / centre))
+
+
+def _jacobi(low: float, high: float) -> Coefficients:
+    """Move the nu-method's polynomials from ``[0, high - low]`` up by `low`, and keep 1 at 0."""
+    ratio = 1.0  # of one polynomial to the next, at -low
+    for k in itertools.count(1):
         momentum = (k - 1) * (2 * k - 3) * (2 * k + 1) / ((k + 1) * (2 * k + 3) * (2 * k - 1))
-        return momentum, 4 * (2 * k + 1) * k / ((k + 1) * (2 * k + 3)) / self._high
+        length = 4 * (2 * k + 1) * k / ((k + 1) * (2 * k + 3)) / (high - low)
+        before, ratio = ratio, 1 / (1 + length * low + momentum * (1 - ratio))
+        yield momentum * before * ratio, length * ratio
