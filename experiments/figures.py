@@ -36,12 +36,14 @@ _OTHERS = {
     "fista": (BLACK, "-."),
     "sparsa": (GREY, "-."),
     "cg": (BLACK, "-"),
+    "minres": (SKY, "-."),
+    "bicgstab": (GREY, "--"),
     "cgls": (GREY, "-"),
     "landweber": (BLACK, ":"),
     "chebyshev": (GREY, ":"),
     "richardson": (BLACK, "--"),
 }
-_NAMES = {"sparsa": "SpaRSA"} | {
+_NAMES = {"sparsa": "SpaRSA", "bicgstab": "BiCGSTAB"} | {
     name: name.title() for name in ("landweber", "chebyshev", "richardson")
 }
 _SKETCHES = {"ss": "--", "sp": (0, (4, 1, 1, 1, 1, 1))}
