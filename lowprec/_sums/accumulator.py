@@ -37,7 +37,8 @@ class Accumulator:
     def __init__(
         self, engine: Engine, working: Format, summation: sums.Summation = (sums.RECURSIVE, 1)
     ) -> None:
-        self.engine, self.summation, self.eps = engine, summation, engine.format.eps
+        self.engine, self.summation = engine, summation
+        self.eps = 1.0 if engine.format.tapered else engine.format.eps  # it grows away from 1
         self.working, self.nested = working, fits(working, engine.format)
         self.dtype: type[np.floating] = np.float32 if fits(working, FP32) else np.float64
 

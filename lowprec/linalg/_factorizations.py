@@ -71,7 +71,8 @@ class _Factors:
         before, after = (self.columns, self.rows) if transposed else (self.rows, self.columns)
         # The matrix is near the top of the range. A right-hand side near 1 leaves the most room
         # for a large solution, and a small one still has the subnormal numbers.
-        target = 1 if ar.format.subnormals else 1 + min(ar.format.emax, 15) // 2
+        gradual = ar.format.subnormals or ar.format.tapered
+        target = 1 if gradual else 1 + min(ar.format.emax, 15) // 2
         # Exponents are added first, so that no product on the way leaves float64's range.
         into, back = np.frexp(before)[1] - 1, np.frexp(after)[1] - 1
         sizes = np.frexp(values.T)[1] + into
