@@ -144,7 +144,7 @@ class _Cycle:
             underflows = setup.events.underflow
             try:
                 last = self._iterate(_next(generator))
-            except (Exhausted, NotFinite) as halt:
+            except (Exhausted, NotFinite, Underflow) as halt:
                 # Recurrences end in 0 / 0 once their residual is gone, which a new one mends.
                 failed = isinstance(halt, NotFinite) and setup.events.overflow
                 if restart and taken and not failed:

@@ -35,7 +35,7 @@ class Setup:
         self.warnings: list[Diagnosis] = []
         self.M = None
         if options.M is not None:
-            self.M = Preconditioner(options.M, data, parts.factor, options.scale)
+            self.M = Preconditioner(options.M, data, parts.factor, options.scale, self.warn)
         self.system = self._system(parts)
         self.reweighting = Reweighting(self.system, options.regularizer, data.units)
 

@@ -47,7 +47,7 @@ def test_each_part_rounds(method, part):
         solve(SPD / 3, B50, method, maxiter=3, arithmetic=choice)[0]
         for choice in ("fp64", {part: "fp32"})
     )
-    rounds = not (method == "richardson" and part in ("A", "basis"))  # it has only a residual
+    rounds = not (method == "richardson" and part == "basis")  # it has no recurrence
     assert rounds == (0 < distance(mixed.x, double.x) < 1e-3)
     assert (chop(mixed.x, "fp32") == mixed.x).all() or part != "x"
 

@@ -29,8 +29,8 @@ def exactly(A, b, method, **options):
 
 
 def suited(A, method):
-    """CG needs symmetry."""
-    return A + A.T if method == "cg" and A is A6 else A
+    """CG and MINRES need symmetry."""
+    return A + A.T if method in ("cg", "minres") and A is A6 else A
 
 
 @every_method
