@@ -12,7 +12,7 @@ from .._formats.binary import FP64, BlockFormat, Format
 from .._kernels import chains, lanes, panels, weighted
 from .._kernels.rounding import NO_EVENTS, Tally
 from .._kernels.rules import NEAREST
-from .._kernels.simd import LANES
+from .._kernels.staging import LANES
 from .._rounding.events import Tracker
 from .._sums.layouts import table_of
 from .._sums.machine import Machine

@@ -13,7 +13,7 @@ from .._base.inputs import Doubles, Indices, Stored, flat
 from .._formats.binary import FP32, FP64, Format, fits
 from .._kernels import columns
 from .._kernels.rules import NEAREST
-from .._rounding.engine import Engine, new_key
+from .._rounding.engine import Engine
 from .._sums.double import peak
 from .._sums.layouts import combine, storage_dtype
 from .._sums.machine import Machine
@@ -105,7 +105,7 @@ class Vectors:
         engine, count = self._machine.working, len(self._stored)
         if not count:
             return np.empty(0), x
-        factors, key = np.empty(count), new_key(engine.random)
+        factors, key = np.empty(count), engine.new_key()
         engine.run(None, columns.pivot_factors, 1, 0, self.table, pivots, x, factors, key=key)
         out = self._machine.updates.combine("axpy", self.table, factors, self.size, True, x, key)
         self._machine.tracker.counts["axpy"] += count

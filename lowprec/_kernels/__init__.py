@@ -4,5 +4,5 @@ A rounding kernel is called as ``kernel(rule, key, lo, hi, *arrays)``. It does t
 ``lo:hi`` of the work, leaves its inputs intact so that it can be run again, and returns a tally
 of events. Its i-th rounding draws random number ``key + i``, whichever thread performs it.
 
-The rule is a `rules.Rule`, or a `lanes.LaneRule` in `lane_products`, `panels` and `stencils`.
+The rule is a `rules.Rule`, or a `lane_rules.LaneRule` in the kernels of float32 lanes.
 """

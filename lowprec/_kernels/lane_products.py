@@ -3,129 +3,20 @@
 import numpy as np
 
 from .._base.inputs import Doubles, Indices, Stored
-from .columns import Table, pointer
+from .columns import Table
 from .jit import bits, inline, kernel
-from .lanes import (
-    Floats,
-    LaneRule,
-    Watch,
-    accumulate,
-    add,
-    add_product,
-    has_strays,
-    multiply,
-    new_watch,
-    scratch,
-    tallied,
-    watched,
-)
+from .lane_columns import add_columns
+from .lane_rules import LaneRule
+from .lane_schemes import blocked, compensated, pairwise
+from .lanes import Floats, accumulate, has_strays, new_watch, scratch, tallied, watched
 from .rounding import FLAGGED, NO_EVENTS, Tally
-from .simd import LANES, gather, load, load_first, singles, store
+from .simd import Scalar, Singles, gather, leading, load, load_first, singles, store, where
 from .sparse import BLOCK_ROWS, Rows
+from .staging import LANES, staged
 from .sums import BLOCKED, COMPENSATED, Summation
 
 _ROWS = 2048  # of a tile, whose sums stay in the first cache
 _NEGATIVE_ZERO = -(1 << 63)
-
-
-@inline
-def _add_columns(
-    rule: LaneRule,
-    table: Table,
-    factors: Doubles,
-    first: int,
-    last: int,
-    start: int,
-    sums: Floats,
-    watch: Watch,
-    signed: bool,
-) -> Watch:
-    """Add vectors first:last, from row `start` on and times their factors, to `sums`.
-
-    `signed` says that `sums` may hold a negative zero.
-    """
-    for j in range(first, last):
-        column, factor = pointer(table, j, start), singles(factors[j])
-        for i in range(0, len(sums), LANES):
-            entries = load_first(column, i, len(sums) - i)
-            if signed:
-                total, watch = add_product(rule, load(sums, i), factor, entries, watch)
-            else:
-                total, watch = accumulate(rule, load(sums, i), factor, entries, watch)
-            store(sums, i, total)
-    return watch
-
-
-@inline
-def _blocked(
-    rule: LaneRule,
-    table: Table,
-    factors: Doubles,
-    start: int,
-    sums: Floats,
-    spare: Floats,
-    size: int,
-) -> Watch:
-    watch, block = new_watch(), spare[: len(sums)]
-    for first in range(0, len(factors), size):
-        last = min(first + size, len(factors))
-        for i in range(0, len(sums), LANES):
-            store(block, i, singles(0))
-        watch = _add_columns(
-            rule, table, factors, first, last, start, block, watch, np.bool_(False)
-        )
-        for i in range(0, len(sums), LANES):
-            total, watch = add(rule, load(sums, i), load(block, i), watch)
-            store(sums, i, total)
-    return watch
-
-
-@inline
-def _compensated(
-    rule: LaneRule, table: Table, factors: Doubles, start: int, sums: Floats, excess: Floats
-) -> Watch:
-    watch = new_watch()
-    for i in range(0, len(sums), LANES):
-        store(excess, i, singles(0))
-    for j in range(len(factors)):
-        column, factor = pointer(table, j, start), singles(factors[j])
-        for i in range(0, len(sums), LANES):
-            entries, previous = load_first(column, i, len(sums) - i), load(sums, i)
-            term, watch = add_product(rule, load(excess, i) * -1, factor, entries, watch)
-            total, watch = add(rule, previous, term, watch)
-            store(sums, i, total)
-            if j + 1 < len(factors):
-                gained, watch = add(rule, total, previous * -1, watch)
-                lost, watch = add(rule, gained, term * -1, watch)
-                store(excess, i, lost)
-    return watch
-
-
-@inline
-def _pairwise(
-    rule: LaneRule, table: Table, factors: Doubles, start: int, sums: Floats, waiting: Floats
-) -> Watch:
-    """Sum as a binary counter carries: level l of `waiting` holds a sum of 2**l terms.
-
-    Joining what is left at the end, smallest first, gives the tree of `sums.add_up`.
-    """
-    watch, stride = new_watch(), -(-len(sums) // LANES) * LANES
-    for j in range(len(factors)):
-        column, factor = pointer(table, j, start), singles(factors[j])
-        last = j + 1 == len(factors)
-        for i in range(0, len(sums), LANES):
-            total, watch = multiply(rule, factor, load_first(column, i, len(sums) - i), watch)
-            watch = watched(watch, total)
-            at, counter = i, j
-            while counter & 1 or (last and counter):
-                if counter & 1:
-                    total, watch = add(rule, load(waiting, at), total, watch)
-                at, counter = at + stride, counter >> 1
-            if last:
-                store(sums, i, total + 0)  # a sum starts from zero, which removes a negative zero
-            else:
-                store(waiting, at, total)
-    return watch
 
 
 @inline
@@ -153,7 +44,10 @@ def combine(
     first: Doubles,
     out: Stored,
 ) -> Tally:
-    """Do what `columns.combine` does for each row of `factors`, into that row of `out`."""
+    """Do what `columns.combine` does for each row of `factors`, into that row of `out`.
+
+    All of those take the same draws, so a random rule suits a single one.
+    """
     tally, room = NO_EVENTS, scratch(_ROWS)
     while lo < hi and not tally[0]:
         product, start, rows, lo = _next_tile(lo, hi, out.shape[1])
@@ -168,7 +62,8 @@ def combine(
             signed |= bits(given[i]) == _NEGATIVE_ZERO
         for i in range(0, len(given), LANES):
             watch = watched(watch, load(sums, i))
-        watch = _add_columns(rule, table, row, 0, len(row), start, sums, watch, signed)
+        draws = key + 2 * start, 2 * out.shape[1]
+        watch = add_columns(rule, draws, table, row, 0, len(row), start, sums, watch, signed)
         tally = tallied(rule, tally, watch)
         target = out[product, start:]
         for i in range(rows):
@@ -201,16 +96,22 @@ def combine_by_scheme(
         for i in range(0, rows, LANES):
             store(sums, i, singles(0))
         if scheme == BLOCKED:
-            watch = _blocked(rule, table, row, start, sums, spare, block_size)
+            watch = blocked(rule, table, row, start, sums, spare, block_size)
         elif scheme == COMPENSATED:
-            watch = _compensated(rule, table, row, start, sums, spare)
+            watch = compensated(rule, table, row, start, sums, spare)
         else:
-            watch = _pairwise(rule, table, row, start, sums, spare)
+            watch = pairwise(rule, table, row, start, sums, spare)
         tally = tallied(rule, tally, watch)
         target = out[product, start:]
         for i in range(rows):
             target[i] = sums[i]
     return tally
+
+
+@staged
+def _unless_ended(rule: LaneRule, active: Scalar, total: Singles, before: Singles) -> Singles:
+    """A row that has ended goes on adding zeros, which can change only the sign of a zero."""
+    return where(leading(active), total, before) if rule.signs_matter else total
 
 
 @kernel
@@ -235,12 +136,12 @@ def interleaved_product(
         for j in range(lengths[start]):
             while lengths[start + active - 1] <= j:
                 active -= 1
-            # A row that has ended goes on adding zeros, which leave a sum with subnormals as it is.
             for i in range(0, active, LANES):
                 entries = load_first(rows.values, at + i, active - i)
                 operands = gather(x, rows.columns, at + i, active - i)
-                total, watch = accumulate(rule, load(totals, i), entries, operands, watch)
-                store(totals, i, total)
+                before, draw = load(totals, i), key + 2 * (at + i)
+                total, watch = accumulate(rule, before, entries, operands, watch, draw)
+                store(totals, i, _unless_ended(rule, active - i, total, before))
             at += active
         for i in range(len(block)):
             out[np.uint64(block[i])] = totals[i]

@@ -7,9 +7,11 @@ independent. A panel holds the columns row by row, so each keeps its own order o
 from .._base.inputs import Doubles
 from .columns import Table, pointer
 from .jit import kernel
-from .lanes import Floats, LaneRule, add_product, multiply, new_watch, scratch, tallied, watched
+from .lane_rules import LaneRule
+from .lanes import Floats, add_product, multiply, new_watch, scratch, tallied, watched
 from .rounding import NO_EVENTS, Tally
-from .simd import LANES, leading, load, singles, store, where
+from .simd import leading, load, singles, store, where
+from .staging import LANES
 
 _ROWS = 256  # that are filled while they stay in the first cache
 

@@ -64,6 +64,7 @@ class Value:
     __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
     __lshift__, __rshift__ = _operator("shl"), _operator("ashr")
     shifted_down = _operator("lshr")  # as if unsigned
+    below = _operator("icmp_unsigned", "", "<")
     __lt__, __le__, __gt__, __ge__, __eq__ = (  # type: ignore[assignment]
         _operator("icmp_signed", "fcmp_ordered", sign) for sign in ("<", "<=", ">", ">=", "==")
     )

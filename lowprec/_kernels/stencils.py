@@ -2,36 +2,23 @@
 
 import numpy as np
 
-from .._base.inputs import Stored
-from .jit import inline, kernel
-from .lanes import Floats, LaneRule, scratch, unsigned_add, unsigned_nearest
-from .rounding import Tally
-from .simd import LANES, Integers, integers, load, load_first, singles, store, sum_of, where
+from .._base.inputs import Doubles, Indices, Stored
+from .columns import Table
+from .jit import kernel, mode_of
+from .lane_columns import add_columns
+from .lane_rules import LaneRule
+from .lanes import new_watch, scratch, tallied
+from .rounding import NO_EVENTS, Tally
+from .rules import NEAREST
+from .simd import singles, store, sum_of
+from .staging import LANES
 
-_WIDTH = 2048  # of a tile, whose sums stay in the first cache
+_WIDTH = 256  # of a tile; a narrow one can skip more of the zeros around the image
 
 
 def tiles(rows: int, width: int) -> int:
     """Return the size of the work that `correlate` shares out."""
     return rows * -(-width // _WIDTH)
-
-
-@inline
-def _add_line(
-    rule: LaneRule, sums: Floats, taps: Floats, pixels: Floats, left: int, right: int
-) -> Integers:
-    """Add the terms of a line of pixels that is zero outside left:right; count the underflows."""
-    lost = integers(0)
-    for at in range(max(left - len(sums) + 1, 0), min(right, len(taps))):
-        if taps[np.uint64(at)] == 0:
-            continue
-        tap = singles(taps[np.uint64(at)])
-        for i in range(max(left - at, 0) // LANES * LANES, min(right - at, len(sums)), LANES):
-            entries = load_first(pixels, at + i, len(sums) - i)
-            product = unsigned_nearest(rule, tap * entries)
-            lost = where((entries != 0) & (product == 0), lost + 1, lost)
-            store(sums, i, unsigned_add(rule, load(sums, i), product))
-    return lost
 
 
 @kernel
@@ -40,29 +27,40 @@ def correlate(
     key: int,
     lo: int,
     hi: int,
-    image: Floats,
+    shifts: Table,
+    taps: Doubles,
+    ranks: Indices,
     support: tuple[int, int, int, int],
-    taps: Floats,
     out: Stored,
 ) -> Tally:
     """Put the recursive sums of taps times pixels in tiles lo:hi of `out`.
 
-    The caller rules out overflow, and the format must have subnormals. Then no sum is a negative
-    zero, so the sign of a zero term does not matter, and it may be skipped. The image is zero
-    outside `support`: top, bottom, left and right.
+    `taps` are the non-zero ones, and `shifts` has the image from the first pixel of each on.
+    ``ranks[i, j]`` of them come before row i and column j of all taps, for j up to their width.
+    Terms outside `support` (top, bottom, left and right) are skipped. When rounding to nearest
+    the caller rules out overflow.
     """
-    top, bottom, left, right = support
-    underflows, room = 0, scratch(_WIDTH)
+    (top, bottom, left, right), (height, width) = support, out.shape
+    reach, tally, room = ranks.shape[1] - 1, NO_EVENTS, scratch(_WIDTH)
     for tile in range(lo, hi):
-        row, start = tile % len(out), tile // len(out) * _WIDTH
+        row, start = tile % height, tile // height * _WIDTH
         target = out[row, start : start + _WIDTH]
-        sums = room[: len(target)]
+        sums, watch = room[: len(target)], new_watch()
         for i in range(0, len(sums), LANES):
             store(sums, i, singles(0))
-        for down in range(max(top - row, 0), min(bottom - row, len(taps))):
-            pixels = image[row + down, start:]
-            lost = _add_line(rule, sums, taps[down], pixels, left - start, right - start)
-            underflows += sum_of(lost)
+        draws = key + 2 * (row * width + start), 2 * out.size
+        pixel = row * (width + reach - 1) + start
+        near = min(max(left - start - len(sums) + 1, 0), reach)
+        far = max(min(right - start, reach), near)
+        for down in range(max(top - row, 0), min(bottom - row, len(ranks))):
+            first, last = ranks[down, near], ranks[down, far]
+            watch = add_columns(
+                rule, draws, shifts, taps, first, last, pixel, sums, watch, np.bool_(False)
+            )
+        if mode_of(rule) == NEAREST:  # nothing reads the sizes, so they are not computed
+            tally = 0, tally[1] + sum_of(watch[0]), 0, 0
+        else:
+            tally = tallied(rule, tally, watch)
         for i in range(len(sums)):
             target[i] = sums[i]
-    return 0, underflows, 0, 0
+    return tally

@@ -14,6 +14,8 @@ from .._kernels.chains import LONG
 from .._kernels.elementwise import ELEMENTWISE, OPERATIONS, count_strays, on_scalars, round_all
 from .._kernels.few_bits import KEY_MASK
 from .._kernels.jit import Compiled
+from .._kernels.lane_noise import MOST_PAIRS
+from .._kernels.lane_rules import lane_rule
 from .._kernels.rounding import NO_EVENTS, Tally
 from .events import Tracker
 from .threads import spread
@@ -92,13 +94,19 @@ class Engine:
         self.native = self.shortcut is not None and format.precision == 53
         self.cheap = self.shortcut is not None and not self.native
         self._binary = format._family == "rules"
-        plain = quick and mode == rules.NEAREST and not fused
-        suits = self._binary and format.kind not in ("se", "sf")
-        self.lanes = lanes.lane_rule(format) if plain and suits else None
+        self.lanes = lane_rule(format, mode, random_bits) if quick and not fused else None
+        self._kept_keys: list[int] = []
 
     def new_key(self) -> int:
         """Return the number of an operation's first random draw."""
-        return 0 if self.random is None else new_key(self.random, self.mode)
+        if self.random is None:
+            return 0
+        return self._kept_keys.pop() if self._kept_keys else new_key(self.random, self.mode)
+
+    def keep_key(self, key: int) -> None:
+        """Have the next kernel take the same draws, since it does the same operation."""
+        if self.random is not None:
+            self._kept_keys.append(key)
 
     @ieee
     def holds(self, x: Doubles) -> bool:
@@ -112,16 +120,24 @@ class Engine:
             return not lanes.has_strays(self.lanes, x)
         return self.holds(x)
 
-    def prefers_lanes(self, work: int, terms: int) -> bool:
-        """Tell whether float32 lanes suit `work` products, in sums of at most `terms` of them."""
-        return work >= _LANES_FROM and self.lanes is not None and terms <= lanes.MOST_TERMS
+    def prefers_lanes(self, work: int, terms: int, draws: bool = False) -> bool:
+        """Tell whether float32 lanes suit `work` products, in sums of at most `terms` of them.
+
+        `draws` says that the kernel takes the same random draws as the one that it stands for.
+        """
+        if self.lanes is None or work < _LANES_FROM or terms > lanes.MOST_TERMS:
+            return False
+        return self.random is None or (draws and (not self.random_bits or work < MOST_PAIRS))
 
     def try_lanes(
         self, operation: str, kernel: Compiled, size: int, work: int, *args: Numbers
     ) -> bool:
         """Run a kernel of float32 lanes, and tell whether its output stands. If not, use `run`."""
-        tally = spread(kernel, self.lanes, 0, size, work // _TERMS_PER_OPERATION, args)
-        if not tally[0]:
+        key, effort = self.new_key(), work if self.random else work // _TERMS_PER_OPERATION
+        tally = spread(kernel, self.lanes, key, size, effort, args)
+        if tally[0]:
+            self.keep_key(key)
+        else:
             self.report(operation, tally)
         return not tally[0]
 

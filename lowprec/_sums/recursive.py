@@ -9,12 +9,13 @@ from .._base.float_mode import ieee
 from .._base.inputs import Doubles, Indices
 from .._kernels import chains, columns, lane_products, lanes, sparse, stencils, sums
 from .._kernels.columns import Table
+from .._kernels.lane_rules import ROOM
+from .._kernels.rules import NEAREST
 from .accumulator import Accumulator, valid_shape
 from .double import peak
-from .tables import preceded
+from .tables import preceded, table_of
 
 _NO_START = np.empty(0)
-_ROOM_TO_ROUND = 2.0**100  # float32 can still hold the numbers that round anything below this
 
 
 class Interleaved(NamedTuple):
@@ -52,14 +53,17 @@ class Recursive(Accumulator):
         if first is not None and self.engine.format != self.working:
             table, factors, first = preceded(table, first), np.append(1.0, factors), None
         start, work = _NO_START if first is None else first, length * len(factors)
-        if trusted and self.engine.prefers_lanes(work, len(factors)):
-            kernel = lane_products.combine
-            rows = self._in_lanes(operation, kernel, table, factors[None], length, start)
-            if rows is not None:
-                return rows[0]
-        out, trusted = np.empty(length), first is not None or self._trusts(trusted, factors)
+        engine, out = self.engine, np.empty(length)
+        if key is not None:
+            engine.keep_key(key)
+        suits = trusted and self.nested and engine.prefers_lanes(work, len(factors), draws=True)
+        if suits and table.in_singles:
+            size, rows = lane_products.groups(1, length), (table, factors[None], start, out[None])
+            if engine.try_lanes(operation, lane_products.combine, size, work, *rows):
+                return out
+        trusted = first is not None or self._trusts(trusted, factors)
         args = table, factors, start, out
-        self.engine.run(operation, columns.combine, length, work, *args, trusted=trusted, key=key)
+        engine.run(operation, columns.combine, length, work, *args, trusted=trusted)
         return out
 
     def combine_each(
@@ -98,8 +102,8 @@ class Recursive(Accumulator):
     ) -> bool:
         """Put the product in `out` by float32 lanes, and tell whether they served."""
         engine, values = self.engine, rows.rows.values
-        suits = values.dtype == np.float32 and self.nested and engine.format.subnormals
-        if not (suits and engine.prefers_lanes(len(values), rows.longest)):
+        suits = values.dtype == np.float32 and self.nested
+        if not (suits and engine.prefers_lanes(len(values), rows.longest, draws=True)):
             return False
         if lanes.has_strays(engine.lanes, x):
             return False
@@ -113,18 +117,21 @@ class Recursive(Accumulator):
     def _correlate_in_lanes(self, operation: str, image: Doubles, taps: Doubles) -> Doubles | None:
         engine, valid = self.engine, valid_shape(image, taps)
         work = math.prod(valid) * int(np.count_nonzero(taps))
-        suits = self.nested and engine.format.subnormals and image.ndim <= 2
-        if not (suits and engine.prefers_lanes(work, taps.size)):
+        if not (self.nested and image.ndim <= 2 and engine.prefers_lanes(work, taps.size, True)):
             return None
         # Rounding to nearest at most doubles a product, and errs in a sum by at most its term.
         bound = 4 * float(np.abs(taps).sum()) * peak(image.reshape(-1))
-        if not bound < min(engine.format.max, _ROOM_TO_ROUND):
+        if engine.mode == NEAREST and not bound < min(engine.format.max, 2.0**ROOM):
             return None
-        pixels, weights = (np.array(x, np.float32, order="C", ndmin=2) for x in (image, taps))
-        nonzero = pixels != 0
-        support = *_span(nonzero.any(axis=1)), *_span(nonzero.any(axis=0))
+        pixels, taps = np.array(image, np.float32, order="C", ndmin=2), np.atleast_2d(taps)
+        # Adding a zero changes at most the sign of a zero.
+        counted = np.ones_like(pixels, bool) if engine.lanes.signs_matter else pixels != 0
+        support = *_span(counted.any(axis=1)), *_span(counted.any(axis=0))
+        down, across = np.nonzero(taps)
+        shifts = table_of(pixels, down * pixels.shape[1] + across)
+        ranks = np.pad(taps != 0, ((0, 0), (1, 0))).cumsum().reshape(len(taps), -1)
         out = np.empty((math.prod(valid[:-1]), valid[-1]))
-        size, args = stencils.tiles(*out.shape), (pixels, support, weights, out)
+        size, args = stencils.tiles(*out.shape), (shifts, taps[down, across], ranks, support, out)
         stands = engine.try_lanes(operation, stencils.correlate, size, work, *args)
         return out.reshape(-1) if stands else None
 

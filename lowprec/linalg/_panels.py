@@ -4,9 +4,10 @@ import numpy as np
 
 from .._base.inputs import Doubles
 from .._formats.types import Indices
-from .._kernels.factor_lanes import factor_panel, update
+from .._kernels.lu_lanes import factor_panel, update
 from .._kernels.rounding import NO_EVENTS, added
-from .._kernels.simd import LANES
+from .._kernels.rules import NEAREST
+from .._kernels.staging import LANES
 from .._rounding.threads import spread
 from .._sums.machine import Machine
 
@@ -17,7 +18,9 @@ _PANEL = 32
 def lu_by_panels(machine: Machine, matrix: Doubles) -> tuple[Doubles, Doubles, Indices] | None:
     """Return L, U and the permutation; or None if lanes do not serve, or anything goes wrong."""
     engine, n = machine.working, len(matrix)
-    if n < _FROM or not (machine.plain_sums and engine.cheap and engine.lanes):
+    if n < _FROM or not (
+        machine.plain_sums and engine.cheap and engine.lanes and engine.mode == NEAREST
+    ):
         return None
     W, pivots = np.zeros((n, n + LANES), np.float32), np.empty(n, np.int64)
     W[:, :n] = matrix.T

@@ -23,6 +23,17 @@ NARROW = [
     "float8_e4m3fn",
     "float8_e4m3fnuz",
     Format(11, 40, -117),
+    "binary8p4se",
+]
+OTHER_MODES = [
+    pytest.param(options, marks=exhaustive)
+    for options in (
+        *({"rounding": mode} for mode in ROUNDINGS if mode not in ("nearest", "stochastic")),
+        *(
+            {"rounding": "stochastic", "random_bits": count, "random_rule": rule}
+            for count, rule in ((1, "C"), (2, "A"), (4, "B"), (11, "C"))
+        ),
+    )
 ]
 
 
@@ -75,6 +86,11 @@ def tops(fmt):
         {"summation": "pairwise"},
         {"summation": "blocked", "block_size": 5},
         {"summation": "compensated"},
+        {"rounding": "stochastic"},
+        pytest.param({"summation": "pairwise", "rounding": "down"}, marks=exhaustive),
+        pytest.param({"summation": "blocked", "rounding": "down"}, marks=exhaustive),
+        pytest.param({"summation": "compensated", "rounding": "down"}, marks=exhaustive),
+        *OTHER_MODES,
     ],
     ids=str,
 )
@@ -95,14 +111,25 @@ def test_products_in_lanes(name, options, lanes_used):
     assert False in lanes_used
 
 
-@pytest.mark.parametrize("options", [{}, {"accumulate": "fp32"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"accumulate": "fp32"},
+        pytest.param({"subnormals": False}, marks=exhaustive),
+        pytest.param({"rounding": "stochastic"}, marks=exhaustive),
+        pytest.param({"rounding": "down"}, marks=exhaustive),
+        pytest.param({"rounding": "stochastic", "random_bits": 3}, marks=exhaustive),
+    ],
+    ids=str,
+)
 @pytest.mark.parametrize("name", NARROW, ids=str)
 def test_correlation_in_lanes(name, options, lanes_used):
-    fmt, random = get_format(name), np.random.default_rng(0)
+    fmt, random = Arithmetic(name, **options).format, np.random.default_rng(0)
     for top in tops(fmt):
         for shape, reach, border in (
             ((2090,), (7,), 40),
-            ((9, 70), (4, 5), 0),
+            ((9, 300), (4, 5), 0),
             ((5, 9), (9, 40), 39),
         ):
             image = np.pad(hostile(random, fmt, shape, top), border)
@@ -113,8 +140,9 @@ def test_correlation_in_lanes(name, options, lanes_used):
     assert lanes_used.count(True) > 5
 
 
+@pytest.mark.parametrize("rounding", ["nearest", "stochastic"])
 @pytest.mark.parametrize("name", NARROW, ids=str)
-def test_elimination_in_lanes(name, lanes_used):
+def test_elimination_in_lanes(name, rounding, lanes_used):
     fmt, random = get_format(name), np.random.default_rng(0)
     for top in (*tops(fmt), fmt.emax):
         columns, x = hostile(random, fmt, (5, 300), 0), hostile(random, fmt, 300, top)
@@ -125,7 +153,7 @@ def test_elimination_in_lanes(name, lanes_used):
                 basis.append(column)
             return np.concatenate(basis.eliminate(x, np.arange(5)))
 
-        assert_as_exact(eliminate, fmt)
+        assert_as_exact(eliminate, fmt, rounding=rounding)
     assert True in lanes_used
 
 

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import inline, kernel
-from .lanes import Floats, LaneRule, add_product, new_watch, tallied
+from .lane_rules import LaneRule
+from .lanes import Floats, add_product, new_watch, tallied
 from .rounding import FLAGGED, NO_EVENTS, Tally, carry
 from .rules import Rule
 from .scalars import divide
-from .simd import LANES, load, singles, store
+from .simd import load, singles, store
+from .staging import LANES
 
 Pivots = NDArray[np.int64]
 
