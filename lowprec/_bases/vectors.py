@@ -160,8 +160,8 @@ class Vectors:
         if not top < math.inf:
             return math.nan
         # The top binade stays free, so rounding up cannot overflow, whatever the format's kind.
-        up = min(format.emax - math.frexp(top)[1], 800)
         to_single = FP32.emin - format.emin
+        up = min(min(format.emax, FP32.emax - to_single) - math.frexp(top)[1], 800)
         args = x, 2.0**up, 2.0**to_single, self._shift, stored
         packer.convert("store", columns.pack, self.size, *args)
         return 2.0**-up * 2.0**-to_single

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._base.inputs import Doubles
 from .columns import Table, decode, pointer, update
-from .jit import bits, from_bits, inline, kernel, mode_of
+from .few_bits import goes_up
+from .jit import bits, inline, kernel, mode_of
 from .rounding import (
     MAGNITUDE,
     NO_EVENTS,
@@ -19,8 +20,8 @@ from .rounding import (
     TILE,
     UNDERFLOW,
     Tally,
-    binade_of,
     carry,
+    even_stretch,
     random_bits,
     snap,
     stray,
@@ -28,6 +29,7 @@ from .rounding import (
 )
 from .rules import (
     DOWN,
+    FEW_A,
     NEAREST,
     NEAREST_AWAY,
     ODD,
@@ -35,6 +37,7 @@ from .rules import (
     STOCHASTIC_EQUAL,
     UP,
     Rule,
+    by_class,
     exact_twin,
 )
 from .scalars import add, multiply
@@ -45,7 +48,12 @@ _BEYOND_26_BITS = (1 << 27) - 1
 
 
 @inline
-def _whole_steps(rule: Rule, units: float, odd: bool, negative: bool, draw: int) -> float:
+def _steps_by_few_bits(rule: Rule, units: float, odd: bool, negative: bool, draw: int) -> float:
+    return np.floor(units) + goes_up(rule, units - np.floor(units), draw)
+
+
+@inline
+def _steps(rule: Rule, units: float, odd: bool, negative: bool, draw: int) -> float:
     """Return by how many spacings a sum's magnitude grows when `units` of them are added to it."""
     mode, below, above = mode_of(rule), np.floor(units), np.ceil(units)
     if mode == NEAREST_AWAY:
@@ -59,28 +67,33 @@ def _whole_steps(rule: Rule, units: float, odd: bool, negative: bool, draw: int)
     return above if (mode == UP) & (not negative) | (mode == DOWN) & negative else below
 
 
+_whole_steps = by_class(lambda cls: _steps_by_few_bits if cls.mode >= FEW_A else _steps)
+
+
 @inline
 def _within_binade(rule: Rule, key: int, total: float, terms: Doubles, i: int) -> tuple[float, int]:
     """Add terms from i on while each exact sum stays in the binade. Return how far that went."""
-    binade, sign = from_bits(binade_of(rule, total)), math.copysign(1.0, total)
-    low = binade if abs(total) >= binade else rule.smallest
-    high = min(2 * binade, rule.largest)
+    low, high, spacing = even_stretch(rule, total)
+    sign = math.copysign(1.0, total)
+    if spacing == 0:
+        return total, i
     if mode_of(rule) == NEAREST:
         # The last place of `shift` is the format's spacing, so the hardware's addition rounds.
-        shift = 1.5 * rule.splitter * binade
+        shift = 1.5 * 2.0**52 * spacing
         low, high = min(sign * low, sign * high) + shift, max(sign * low, sign * high) + shift
         total += shift
         while i < len(terms) and low - total <= terms[np.uint64(i)] <= high - total:
             total += terms[np.uint64(i)]
             i += 1
         return total - shift, i
-    spacing = math.copysign(binade * rule.splitter * 2.0**-52, total)
+    spacing = sign * spacing
     scale = 1 / spacing
     low, high, total = low * abs(scale), high * abs(scale), total * scale
     while i < len(terms):
         units = terms[np.uint64(i)] * scale
         # A sum that float64 must round draws a second number, on the general route.
-        inexact = mode_of(rule) == STOCHASTIC and total + units - total != units
+        by_chance = mode_of(rule) == STOCHASTIC or mode_of(rule) >= FEW_A
+        inexact = by_chance and total + units - total != units
         if inexact or not low - total <= units <= high - total:
             break
         total += _whole_steps(rule, units, bool(np.int64(total) & 1), sign < 0, key + 2 * i)
@@ -113,20 +126,30 @@ def _accumulate(rule: Rule, key: int, total: float, terms: Doubles) -> tuple[flo
 
 
 @inline
-def _products(rule: Rule, draw: int, x: Doubles, y: Doubles, terms: Doubles) -> int:
+def _any_products(rule: Rule, draw: int, x: Doubles, y: Doubles, terms: Doubles) -> int:
     """Fill at most `TILE` terms of a sum that starts at zero. Return their events, or a flag."""
+    events = 0
+    for i in range(len(terms)):
+        terms[i], new = multiply(rule, x[i], y[i], draw + 2 * i)
+        events += new + stray(rule, x[i]) + stray(rule, y[i])
+    return events
+
+
+@inline
+def _nearest_products(rule: Rule, draw: int, x: Doubles, y: Doubles, terms: Doubles) -> int:
+    """In a binary format any exact product will do, and a zero's sign cannot reach the sum."""
     events = strays = top = 0
     for i in range(len(terms)):
-        if mode_of(rule) == NEAREST:
-            # Any exact product will do, and the sign of a zero cannot reach the sum.
-            product = x[i] * y[i]
-            terms[i] = term = snap(rule, product, 0)
-            events += UNDERFLOW if (term == 0) & (x[i] != 0) & (y[i] != 0) else 0
-            strays, top = strays | bits(x[i]) | bits(y[i]), max(top, bits(product) & MAGNITUDE)
-        else:
-            terms[i], new = multiply(rule, x[i], y[i], draw + 2 * i)
-            events += new + stray(rule, x[i]) + stray(rule, y[i])
+        product = x[i] * y[i]
+        terms[i] = term = snap(rule, product, 0)
+        events += UNDERFLOW if (term == 0) & (x[i] != 0) & (y[i] != 0) else 0
+        strays, top = strays | bits(x[i]) | bits(y[i]), max(top, bits(product) & MAGNITUDE)
     return OVERFLOW if strays & _BEYOND_26_BITS or top > bits(rule.largest) else events
+
+
+_products = by_class(
+    lambda cls: _nearest_products if cls.mode == NEAREST and cls.__base__ is Rule else _any_products
+)
 
 
 @kernel
