@@ -9,6 +9,7 @@ from .._base.float_mode import ieee
 from .._base.inputs import Doubles, flat
 from .._kernels import columns, sparse
 from .._kernels.sums import native_dot
+from .exact import Exact
 from .machine import Machine
 from .tables import table_of as table_of
 
@@ -81,6 +82,11 @@ class DenseLayout(_Layout):
                     out = machine.narrow(operation, sums.ravel()).reshape(sums.shape).T.copy()
         return super().products(operation, X) if out is None else out
 
+    def residual(self, operation: str, b: Doubles, x: Doubles) -> Doubles:
+        """Return b less the matrix times x, for exact sums."""
+        accumulator = self._machine.accumulator
+        return accumulator.combine(operation, self._columns(), -x, self._length, first=b)
+
     @np.errstate(all="ignore")
     def _by_blas(self, X: Doubles) -> Doubles | None:
         """Return the product in double, unless there may be events to count."""
@@ -115,3 +121,9 @@ class SparseLayout(_Layout):
         """Return the matrix times x."""
         sums = self._machine.accumulator.multiply(operation, self._rows, x, self._rounded)
         return self._machine.narrow(operation, sums)
+
+    def residual(self, operation: str, b: Doubles, x: Doubles) -> Doubles:
+        """Return b less the matrix times x, for exact sums."""
+        accumulator = self._machine.accumulator
+        assert isinstance(accumulator, Exact)
+        return accumulator.multiply(operation, self._rows, -x, False, first=b)

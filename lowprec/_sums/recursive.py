@@ -32,7 +32,7 @@ class Recursive(Accumulator):
 
     def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
         out = np.empty(1)
-        if len(x) >= chains.LONG and self.engine.cheap:
+        if len(x) >= chains.LONG and self.engine.cheap and not self.engine.fused:
             double = np.empty(1)
             self.engine.run(operation, chains.dot, 1, 0, x, y, double, out, final=True)
             return out, double.item()
