@@ -38,6 +38,7 @@ from ._formats.types import FormatLike, Indices, Matrix, MatrixLike, Seed
 from ._kernels.elementwise import peak_index
 from ._kernels.jit import inline, standalone_kernel
 from ._kernels.sums import native_dot
+from ._rounding.bounds import round_bound
 from ._rounding.events import KINDS, SATURATIONS, Context, Events
 from ._rounding.threads import CORES
 from ._sums.correlation import correlate
@@ -93,6 +94,7 @@ __all__ = [
     "reductions_of",
     "require_real",
     "residual_of",
+    "round_bound",
     "round_matrix",
     "round_once",
     "settings_of",
