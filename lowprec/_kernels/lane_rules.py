@@ -66,6 +66,11 @@ class LaneRule(_Fields):
     flushes: ClassVar[bool] = False  # whether a sum can underflow
     signs_matter: ClassVar[bool] = False  # whether a sum from +0 can become -0
 
+    @property
+    def spare_bits(self) -> Scalar:
+        """The end of a pattern, which is zero in a value of the format."""
+        return (self.dropped_bits.like(1) << self.dropped_bits) - 1
+
     def floor(self, exact: Singles, *factors: Singles) -> Integers:
         """Return a pattern that the size of a result is below just if it has underflowed to zero.
 
@@ -153,9 +158,8 @@ class CutRule(GradualRule):
         """Return a * b."""
         exact = a * b
         if self.wide:  # NaN is flagged
-            exact = where(
-                (self.floor(exact, a, b) > 0) & (abs(exact) < 2.0**-ROOM), math.nan, exact
-            )
+            lost = (self.floor(exact, a, b) > 0) & (abs(exact) < 2.0**-ROOM)
+            exact = where(lost, math.nan, exact)
         if name := {UP: "ceil", DOWN: "floor", ZERO: "trunc"}.get(self.mode):
             spacing = self._binade(exact) - (23 - self.dropped_bits << 23)
             units = exact * from_patterns(2 * _ONE - spacing)
@@ -174,7 +178,7 @@ class CutRule(GradualRule):
     def _cut(self, a: Singles, b: Singles, noise: Noise) -> Singles:
         # IEEE 754: an exact cancellation gives -0 when rounding down.
         odd = _odd_sum(a, b, -(-a - b) if self.mode == DOWN else a + b)
-        end = integers((self.dropped_bits.like(1) << self.dropped_bits) - 1)
+        end = integers(self.spare_bits)
         return from_patterns(self._pushed(odd, end, noise) & ~end)
 
     def _pushed(self, odd: Integers, end: Integers, noise: Noise) -> Integers:
