@@ -12,7 +12,7 @@ SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
 IRTOOLS = dict(np.load(DATA / "irtools.npz"))
 KRYLOV = [name for name in krylov.METHODS if name.endswith(("cmrh", "lslu", "gmres", "lsqr"))]
 MM = ["mm", "ss-mm", "sp-mm"]
-CLASSICAL = ["cg", "cgls", "landweber", "chebyshev", "richardson"]
+CLASSICAL = ["cg", "cgls", "landweber", "chebyshev", "richardson", "minres", "bicgstab"]
 # A well-posed system on which low precision loses orthogonality.
 A50 = 4 * np.eye(50) - np.eye(50, k=-1) - 1.2 * np.eye(50, k=1)
 B50 = np.sin(np.arange(50) ** 2 + 1.0)
@@ -25,7 +25,7 @@ def sample(name):
 
 
 def one_sided(method):
-    return method.endswith(("cmrh", "gmres")) or method in ("cg", "richardson")
+    return method.endswith(("cmrh", "gmres")) or method in ("cg", "richardson", "minres", "bicgstab")
 
 
 def penalised(method):
