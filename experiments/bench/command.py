@@ -13,6 +13,7 @@ GROUPS = (
     "memory",
     "growth",
     "reductions",
+    "overhead",
     "rules",
     "sweep",
     "spectra",
