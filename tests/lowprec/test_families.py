@@ -14,6 +14,7 @@ from lowprec import ROUNDINGS, Arithmetic, BlockFormat, Format, FormatOverflowEr
 from lowprec import get_format as get
 from lowprec._bases.storage import vectors
 from lowprec._formats.binary import fits
+from lowprec._rounding.bounds import round_bound
 from tests import oracle
 from tests.oracle import DETERMINISTIC, assert_same_bits
 
@@ -177,6 +178,17 @@ def test_a_basis_is_really_narrow(name):
     assert_same_bits(basis.rows(np.array([7, 0])), expected[:, [7, 0]])
     np.testing.assert_allclose(basis.combine(np.ones(3)), expected.sum(axis=0), rtol=1e-15)
     assert np.isnan(basis.append(np.full(300, np.inf))).all()
+
+
+def test_bounds_move_inward_to_the_next_value():
+    fmt = get("posit8")
+    values = np.sort([0, *positive_values(fmt), *-positive_values(fmt)])
+    x = np.concatenate(
+        [values, np.nextafter(values[1:], -np.inf), np.nextafter(values[:-1], np.inf)]
+    )
+    assert_same_bits(round_bound(x, fmt, "up"), values[np.searchsorted(values, x)])
+    assert_same_bits(round_bound(x, fmt, "down"), values[np.searchsorted(values, x, "right") - 1])
+    assert_same_bits(round_bound([-np.inf, 1e9], fmt, "up"), [-np.inf, np.nan])
 
 
 def test_stops_are_events_of_their_own():
