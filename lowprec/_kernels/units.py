@@ -22,12 +22,12 @@ from .simd import (
     from_patterns,
     integers,
     larger,
-    largest_of,
     load,
     load_first,
     patterns,
     singles,
     store,
+    sum_of,
     where,
 )
 from .sparse import Rows
@@ -88,7 +88,7 @@ def _add_block(unit: Model, c: float, a: Floats, b: Floats, first: int, last: in
     result = (np.rint(units) if unit.nearest else np.trunc(units)) * _power(spacing) + 0.0
     if abs(result) > unit.largest:
         return math.copysign(math.inf, result), OVERFLOW
-    vanished = result == 0 and (total != 0 or (top < unit.floor and plain != 0))
+    vanished = result == 0 and (total != 0 or _ABSENT // 2 < top < unit.floor)
     return result, UNDERFLOW if vanished else 0
 
 
@@ -160,9 +160,9 @@ def _aligned(product: Singles, scale: Singles) -> Integers:
 def _finish(
     unit: Model, sums: Memory, at: Scalar, top: Integers, aligned: Integers, plain: Singles
 ) -> tuple[Singles, Integers]:
-    """Return a block's result, and 1 in each lane that must be left to `_add_block`."""
-    scale = _scale(unit, top)
-    whole = aligned.to(FLOAT64) + _aligned(load(sums, at), scale).to(FLOAT64)
+    """Return a block's result, and 1 where it vanished, or 2 where `_add_block` must form it."""
+    c, scale = load(sums, at), _scale(unit, top)
+    whole = aligned.to(FLOAT64) + _aligned(c, scale).to(FLOAT64)
     total = whole * from_patterns((254 << 23) - patterns(scale)).to(FLOAT64)
 
     def to_nearest() -> Singles:  # by adding a number whose last place is the format's spacing
@@ -177,11 +177,17 @@ def _finish(
         return from_patterns(patterns(total) & ~dropped).to(FLOAT32)
 
     result = if_rarely(unit.nearest, to_nearest, toward_zero)
-    has_terms = top > _ABSENT // 2
-    extreme = (top > 127 + _MODERATE) | has_terms & (top < 127 - _MODERATE)
-    may_vanish = (whole != 0) | has_terms & (top < unit.floor + 127)
-    unusual = extreme | (plain - plain != 0) | (abs(result) > unit.largest)
-    return result, (unusual | (result == 0) & may_vanish).to(INT32)
+    top = where(top > _ABSENT // 2, top - 127, 0)  # the true exponent, or 0 if there is no term
+    vanished = where(top < unit.floor, 1, where(whole.to(FLOAT32) == 0, 0, top.like(1)))
+    outcome = where(result == 0, vanished, 0)
+    outcome = where(larger(top, -top) > _MODERATE, 2, outcome)
+    outcome = where(abs(result) + (plain - plain) <= unit.largest, outcome, 2)
+    return where(c == c, result, c), where(c == c, outcome, 0)
+
+
+@staged
+def _anywhere(x: Integers, value: Scalar) -> Scalar:
+    return if_rarely(x == value, lambda: value == value, lambda: value != value)
 
 
 @kernel
@@ -222,7 +228,7 @@ def combine(
         for i in range(_ROWS):
             room[i] = tile[i] if i < len(tile) else 0.0
         for end in ends:
-            last = np.uint64(end)
+            last, vanished = np.uint64(end), integers(0)
             for i in range(0, len(tile), LANES):
                 plain, count = load(room, i), len(tile) - i
                 top, aligned = _exponents(plain, unit.emin), integers(0)
@@ -233,14 +239,15 @@ def combine(
                 for j in range(first, last):
                     product = load_first(pointer(table, j, start), i, count) * singles(factors[j])
                     aligned, plain = aligned + _aligned(product, scale), plain + product
-                result, unusual = _finish(unit, room, i, top, aligned, plain)
-                if largest_of(unusual):
+                result, outcome = _finish(unit, room, i, top, aligned, plain)
+                if _anywhere(outcome, 2):
                     some = room[i : i + min(count, LANES)]
                     args = np.int64(first), end, start + i, some
                     tally = carry(tally, _one_by_one(unit, table, factors, *args))
                 else:
                     store(room, i, result)
-            first = last
+                    vanished = vanished + outcome
+            first, tally = last, carry(tally, UNDERFLOW * sum_of(vanished))
         for i in range(len(tile)):
             tile[i] = room[i]
     return tally

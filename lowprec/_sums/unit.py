@@ -11,7 +11,7 @@ from .._formats.units import MatrixUnit
 from .._kernels import units
 from .._kernels.columns import Table
 from .._kernels.lanes import Floats
-from .._kernels.rounding import NO_EVENTS, Tally, added
+from .._kernels.rounding import Tally, added
 from .._kernels.sparse import Rows
 from .._rounding.engine import Engine
 from .._rounding.threads import spread
@@ -135,26 +135,20 @@ class Unit(Accumulator):
         where = where[np.argsort(where @ steps, kind="stable")]
         weights, places = taps[tuple(where.T)].astype(np.float32), where @ _steps(sides)
 
-        def sums(out: Doubles) -> tuple[Doubles, Tally]:
-            classes, tallies = out.reshape(-1, size).T.copy(), []
-            for phase in range(size):
-                index, plane = np.divmod(phase + places, size)
-                blocks = (origin + phase + where @ steps) // size
-                ends = np.flatnonzero(np.diff(blocks, append=math.inf)) + 1
-                table = table_of(planes, plane * planes.shape[1] + index)
-                tallies.append(self._combine(table, weights, ends, classes[phase]))
-            return flat(wanted(classes.T.ravel())), added(tallies)
-
         def wanted(out: Doubles) -> Doubles:
             lines = out[: valid[0] * math.prod(sides[1:])].reshape(valid[0], *sides[1:])
             return lines[tuple(map(slice, valid))]
 
-        result, tally = sums(np.zeros(count * size))
-        if tally != NO_EVENTS:  # some may be of outputs between the lines, which a NaN silences
-            start = np.full(count * size, math.nan)
-            wanted(start)[...] = 0.0
-            self.engine.report(operation, sums(start)[1])
-        return result
+        out = np.full(count * size, math.nan)  # so the sums between the lines raise no events
+        wanted(out)[...] = 0.0
+        classes = out.reshape(-1, size).T.copy()
+        for phase in range(size):
+            index, plane = np.divmod(phase + places, size)
+            blocks = (origin + phase + where @ steps) // size
+            ends = np.flatnonzero(np.diff(blocks, append=math.inf)) + 1
+            table = table_of(planes, plane * planes.shape[1] + index)
+            self.engine.report(operation, self._combine(table, weights, ends, classes[phase]))
+        return flat(wanted(classes.T.ravel()))
 
     def _combine(self, table: Table, weights: Floats, ends: Indices, out: Doubles) -> Tally:
         work, longest = len(out) * len(weights), np.diff(ends, prepend=0).max(initial=0)

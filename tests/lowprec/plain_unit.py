@@ -54,13 +54,13 @@ class PlainUnit:
         terms = [mpq(c), *(mpq(x) * mpq(y) for x, y in pairs)]
         total = sum(cut(term, TWO ** (top - self.bits)) for term in terms)
         if not total:
-            self.events["underflow"] += top > max(exponents) and sum(terms) != 0
+            self.events["underflow"] += top > max(exponents)
             return 0.0
         if self.sums.name == "fp32":
             result = cut(total, TWO ** (exponent(total, self.sums) + 1 - self.kept))
         else:
             step = TWO ** (exponent(total, self.sums) - 10)
-            result = int(round(total / step)) * step
+            result = round(total / step) * step
         self.events["underflow"] += result == 0
         if abs(result) > self.sums.max:
             self.events["overflow"] += 1
