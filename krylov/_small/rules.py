@@ -1,31 +1,20 @@
 """Rules that choose the parameter of the small problem. Each returns `Tikhonov`'s ``mu``."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from lowprec._backend import Doubles
 
-from . import safety
+from . import curves
 from .banded import Banded
-from .tikhonov import Mu, Projected, Tikhonov
+from .tikhonov import Mu, Tikhonov
 
 SAFETY = 1.01  # the discrepancy principle aims this far above the noise
-_NOISY = 3  # times the size of a safe solution
 Function = Callable[[Doubles], Doubles]
-_TOO_FLAT = 1e16  # a parameter that leaves y = 0
-
-
-class Reference(NamedTuple):
-    """A sketched twin of a quasi-residual problem, and the norm in which to compare solutions."""
-
-    problem: Projected
-    metric: Doubles
-    noise: float | None
+TOO_LARGE = 1e16  # a parameter that leaves y = 0
 
 
 @dataclass
@@ -42,8 +31,6 @@ class Known:
         Of weighted GCV.
     error : callable or None
         Returns ``R``, ``t`` and a scale, for which the error grows with ``|R y / scale - t|``.
-    doubt : float
-        The relative error to be expected of a sketched residual.
     """
 
     data_count: int
@@ -51,7 +38,6 @@ class Known:
     noise: float | None
     weight: float | str | None = None
     error: Callable[[], tuple[Doubles, Doubles, float]] | None = None
-    doubt: float = 0.0
     weights_so_far: list[float] = field(default_factory=list)
 
 
@@ -76,7 +62,7 @@ def _root(problem: Tikhonov, target: float) -> float:
     if below == 0:
         return 0.0
     if below == len(decades):  # even y = 0 fits the data well enough
-        return _TOO_FLAT
+        return TOO_LARGE
     low, high = decades[below - 1 : below + 1]
     # One entry and a whole array may be summed in another order, and so differ at the root.
     if excess(low) * excess(high) >= 0:
@@ -143,48 +129,27 @@ def optimal(problem: Tikhonov, known: Known) -> float:
     )
 
 
-def _value(problem: Tikhonov | Banded, place: float) -> float:
+def at_place(problem: Tikhonov | Banded, place: float) -> float:
     """Return the parameter at a place on the problem's grid."""
     return float(problem.grid[0]) * 10.0 ** (-0.2 * place)
 
 
-def _safest(problem: Tikhonov | Banded, noise: float | None, known: Known) -> tuple[float, bool]:
-    """Return a safe parameter, and whether it is the discrepancy principle's."""
-    curves, exact = problem.curves(), math.nan
-    if noise is None or known.doubt:
-        start = safety.first_settled(curves)
-        place = by_gcv = safety.first_gcv_minimum(curves, float(_rows(problem, known)), start)
-    if noise is not None:
-        place = exact = safety.crossing(curves, noise / problem.scale)
-        if place < 0:
-            return _TOO_FLAT, True
-        if known.doubt:  # among all that a sketch cannot tell from the noise, follow GCV
-            loosest = safety.crossing(curves, noise * (1 + known.doubt) / problem.scale)
-            place = by_gcv if loosest < by_gcv < place else place
-    safe = safety.last_plateau(curves, place, known.data_size / problem.scale)
-    return _value(problem, safe), safe == exact
+def safest(problem: Tikhonov | Banded, noise: float | None, known: Known) -> tuple[float, bool]:
+    """Return the parameter of `auto` from the grid, and whether its residual matches the noise."""
+    sampled = problem.curves()
+    if noise is None:
+        start = curves.first_settled(sampled)
+        place = curves.first_gcv_minimum(sampled, float(_rows(problem, known)), start)
+    elif (place := curves.crossing(sampled, noise / problem.scale)) < 0:
+        return TOO_LARGE, True
+    safe = curves.last_plateau(sampled, place, known.data_size / problem.scale)
+    return at_place(problem, safe), noise is not None and safe == place
 
 
 def auto(problem: Tikhonov, known: Known) -> float:
-    """Follow the discrepancy principle, or GCV's first minimum, unless that is plainly unsafe."""
-    mu, at_noise = _safest(problem, known.noise, known)
+    """Follow the discrepancy principle, or GCV's first minimum, but not past the last plateau."""
+    mu, at_noise = safest(problem, known.noise, known)
     return discrepancy(problem, known) if at_noise else mu
-
-
-def quickest_form(small: Projected) -> Tikhonov | Banded:
-    """Return the small problem in the form that is cheapest to sample on a grid."""
-    banded = Banded(small)
-    return banded if banded.usable else Tikhonov(small)
-
-
-def follow(problem: Tikhonov | Banded, reference: Reference, known: Known) -> float:
-    """Do as `auto` for a quasi-residual: come nearest to the solution of the sketched twin."""
-    twin = quickest_form(reference.problem)
-    mu = _safest(twin, reference.noise, known)[0]
-    if mu >= _TOO_FLAT:
-        return mu
-    distances = problem.squared_distances(reference.metric, twin.at(mu)[0])
-    return _value(problem, safety.lowest(distances))
 
 
 RULES: dict[str, Callable[[Tikhonov, Known], float]] = {
@@ -194,30 +159,3 @@ RULES: dict[str, Callable[[Tikhonov, Known], float]] = {
     "wgcv": weighted_gcv,
     "optimal": optimal,
 }
-
-
-def failure(rule: str, problem: Tikhonov | Banded, known: Known, mu: float) -> str | None:
-    """Say how a rule has failed on this problem, where it chose `mu`, if it has."""
-    if mu >= _TOO_FLAT:
-        return (
-            "noise_level is so large that the penalty alone decides x; it is the norm of the"
-            " noise over that of b, such as 0.01."
-        )
-    if rule == "discrepancy" and mu == 0:
-        return (
-            "The discrepancy principle left lam at 0, as the residual that the method minimises"
-            " stayed above the noise level, so x has no penalty and may be mostly noise; use"
-            " lam='auto', or more steps if the residual is still falling."
-        )
-    if rule in ("auto", "optimal"):
-        return None
-    # The grid falls, and interpolation needs it to rise.
-    chosen, safe = np.interp(
-        [mu, _safest(problem, None, known)[0]], problem.grid[::-1], problem.curves()[2, ::-1]
-    )
-    if chosen > _NOISY**2 * safe:
-        return (
-            f"lam={rule!r} chose a parameter so small that x is probably mostly noise; use"
-            " lam='auto'."
-        )
-    return None

@@ -4,8 +4,7 @@ from ..._given.algorithm import Algorithm
 from ..._given.data import Data
 from ..._request.combinations import settle_lam, settle_sketch
 from ..._request.options import Options
-from ..protocol import stepping
-from .steps import Majorisation
+from .steps import majorise
 
 _DIRECTIONS, _SKETCH_ROWS = 8, 4000
 _TAKES = {"regularizer", "lam", "gcv_weight", "restart", "bounds", "basis_format"}
@@ -30,11 +29,11 @@ class _Majorisation(Algorithm):
 METHODS = [
     _Majorisation(
         name=sketch + "mm",
-        steps=stepping(Majorisation),
+        steps=majorise,
         process="generalized Krylov",
         kind="mm",
         family="mm",
-        takes=_TAKES | ({"sketch_size"} if sketch else set()),
+        takes=_TAKES | ({"sketch_size"} if sketch else {"orthogonalization"}),
         two_sided=True,
         takes_norms=sketch != "ss-",
         penalty="irw",

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from contextlib import AbstractContextManager
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lowprec._backend import Doubles, peak
+from lowprec._backend import Doubles, one_reduction, peak
 
 from ..._halt import finite
 from ..._small.tikhonov import Projected, qr_factor, stack
@@ -14,7 +15,14 @@ from ..._spaces.bases import Orthonormal
 from ..._spaces.ranges import for_squaring, safe_dots, safe_norm
 from ..._spaces.sketches import count_sketch
 from ..protocol import Setup
-from .subspace import Subspace
+
+
+class Directions(Protocol):
+    """The columns of Z."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, j: int) -> Doubles: ...
 
 
 class Point(NamedTuple):
@@ -49,26 +57,29 @@ class Majorant:
 
     def clear(self) -> None:
         """Forget the directions."""
-        self._images = Orthonormal(self._ar, "image of a direction", self._setup.data.m)
+        self._images = self._new_basis("image of a direction", self._setup.data.m)
         self._columns: list[Doubles] = []
 
     def append(self, image: Doubles) -> None:
         """Take ``A z`` for the next direction."""
         self._columns.append(self._join(self._images, image))
 
-    def reduce(self, Z: Subspace, at: Point) -> Projected:
+    def reduce(self, Z: Directions, at: Point) -> Projected:
         """Return the small problem."""
         ar, k = self._ar, len(Z)
         along, rest = self._project(self._images, at.r)
         c = np.zeros(k + 1)
         c[: len(along)], c[k] = along, rest
-        basis = Orthonormal(ar, "column of the penalty's factor", len(at.weighted))
+        basis = self._new_basis("column of the penalty's factor", len(at.weighted))
         with ar.label("factor of W L Z"):
             R = stack([self._join(basis, column) for column in self._weighted(Z, at)], k)
             d = stack([self._project(basis, at.weighted)[0]], k)[:, 0]
         return Projected(stack(self._columns, k + 1), c / at.of_r, R / at.of_W, d / at.of_weighted)
 
-    def _weighted(self, Z: Subspace, at: Point) -> Iterator[Doubles]:
+    def _new_basis(self, name: str, size: int) -> Orthonormal:
+        return Orthonormal(self._ar, name, size, scheme=self._setup.options.orthogonalization)
+
+    def _weighted(self, Z: Directions, at: Point) -> Iterator[Doubles]:
         return (self.weigh(Z[j], at) for j in range(len(Z)))
 
     def weigh(self, z: Doubles, at: Point) -> Doubles:
@@ -82,7 +93,7 @@ class Majorant:
 
     def _project(self, basis: Orthonormal, x: Doubles) -> tuple[Doubles, float]:
         x, factor = for_squaring(self._ar, x)
-        along, rest = basis.vectors.orthogonalize(x)
+        along, rest = basis.reduce(x)
         return finite(along, "an inner product") / factor, safe_norm(self._ar, rest) / factor
 
 
@@ -101,17 +112,23 @@ class SketchedMajorant(Majorant):
 
     def append(self, image: Doubles) -> None:
         """Take ``A z`` for the next direction."""
-        self._columns.append(self._sketched(image))
+        with self._all_reduce():
+            self._columns.append(self._sketched(image))
 
-    def reduce(self, Z: Subspace, at: Point) -> Projected:
+    def reduce(self, Z: Directions, at: Point) -> Projected:
         """Return the small problem."""
         k = len(Z)
-        data = _square_factor([*self._columns, self._sketched(at.r) / at.of_r])
-        offset = self._sketched(at.weighted) / at.of_weighted
-        penalty = _square_factor([*self._penalty_columns(Z, at), offset])
+        with self._all_reduce():
+            data = _square_factor([*self._columns, self._sketched(at.r) / at.of_r])
+            offset = self._sketched(at.weighted) / at.of_weighted
+            penalty = _square_factor([*self._penalty_columns(Z, at), offset])
         return Projected(data[:, :k], data[:, k], penalty[:k, :k], penalty[:k, k])
 
-    def _penalty_columns(self, Z: Subspace, at: Point) -> list[Doubles]:
+    def _all_reduce(self) -> AbstractContextManager[None]:
+        """Count a batch of sketches as the one global sum that it is on a cluster."""
+        return one_reduction(self._ar, self._setup.data.m)
+
+    def _penalty_columns(self, Z: Directions, at: Point) -> list[Doubles]:
         with self._ar.label("factor of W L Z"):
             return [self._sketched(column) / at.of_W for column in self._weighted(Z, at)]
 
@@ -123,10 +140,11 @@ class SketchedMajorant(Majorant):
 class PreconditionedMajorant(SketchedMajorant):
     """With the exact gradient, from one batch of inner products, and a sketched Hessian."""
 
-    def reduce(self, Z: Subspace, at: Point) -> Projected:
+    def reduce(self, Z: Directions, at: Point) -> Projected:
         """Return a small problem with that gradient and that Hessian."""
         ar, take = self._ar, self._setup.parts.basis.take
-        M, R = _square_factor(self._columns), _square_factor(self._penalty_columns(Z, at))
+        with self._all_reduce():
+            M, R = _square_factor(self._columns), _square_factor(self._penalty_columns(Z, at))
         with ar.label("gradient in the subspace"):
             pull, push = safe_dots(ar, (take(Z[j]) for j in range(len(Z))), at.pull, at.push)
             size = safe_norm(ar, at.r) / at.of_r

@@ -175,4 +175,4 @@ def test_memory_does_not_grow_with_the_steps(method):
 
 def test_noise_that_cannot_be_told_from_signal_is_reported():
     result = krylov.solve(np.linalg.qr(A)[0].T, B[:24], "mm", maxiter=3)
-    assert "give noise_level" in result.warnings[0]
+    assert "a noise_level" in result.warnings[0]

@@ -30,6 +30,16 @@ def test_the_default_is_within_twice_the_optimal_error(p, method, level):
     assert error(p, method, noise_level=level) < min(2 * optimal, 1)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_it_is_so_whichever_subspace_rounding_gives(seed):
+    # The Arnoldi process on heat turns a change in the last bit into another subspace by step 25.
+    p = PROBLEMS.heat(noise_level=0.001)
+    b = p.b * (1 + 2e-16 * np.random.default_rng(seed).standard_normal(len(p.b)))
+    p = krylov.Problem(p.A, b, p.x_true)
+    optimal = error(p, "h-gmres", lam="optimal", x_true=p.x_true)
+    assert error(p, "h-gmres", noise_level=0.001 if seed % 2 else None) < 2 * optimal
+
+
 @pytest.mark.parametrize("rule", ["gcv", "wgcv"])
 def test_gcv_with_a_full_basis_is_gcv_of_the_dense_problem(rule):
     p = PROBLEMS.deriv2(64)
@@ -87,9 +97,10 @@ def test_l1_does_not_break_a_smooth_solution_into_spikes(method):
         krylov.solve(p.A, p.b, method, noise_level=0.1, x_true=p.x_true, lam=lam)
         for lam in ("auto", "discrepancy")
     )
-    assert (auto.status, "regularizer='tv' or None" in auto.warnings[0]) == ("stopped", True)
+    assert (auto.status, "regularizer='tv'" in auto.warnings[-1]) == ("stopped", True)
     assert auto.history.error[-1] < min(named.history.error[-1], 0.9)
-    cured = krylov.solve(p.A, p.b, method, noise_level=0.1, x_true=p.x_true, regularizer=None)
+    changes = auto.warnings[-1].remedies[0].changes
+    cured = krylov.solve(p.A, p.b, noise_level=0.1, x_true=p.x_true, **changes)
     assert cured.history.error[-1] < auto.history.error[-1]
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from krylov._small.banded import Banded
-from krylov._small.rules import quickest_form
+from krylov._small.choice import quickest_form
 from krylov._small.tikhonov import Projected, Tikhonov
 from tests.support import distance
 

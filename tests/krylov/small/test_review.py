@@ -41,9 +41,7 @@ def run(p, method, **options):
 @pytest.mark.parametrize(
     ("p", "method", "level", "words"),
     [
-        (exponential(0.1), "irw-flslu", 0.1, "only drifted"),
-        (exponential(0.01), "h-fcmrh", None, "grew again"),
-        (exponential(0.001), "h-flslu", None, "grew again"),
+        (exponential(0.1), "irw-flslu", 0.1, "only grew"),
         (tridiagonal(0.01), "h-fgmres", None, "gave up a good fit"),
         (tridiagonal(0.01), "h-flsqr", None, "gave up a good fit"),
     ],
@@ -73,6 +71,15 @@ def test_a_solution_that_grows_late_towards_the_truth_is_kept(p, method):
     assert distance(result.x, p.x_true) < distance(seen[15], p.x_true)
 
 
+def test_late_growth_under_gcv_is_reported_with_a_cure():
+    p = exponential(0.01)
+    result = krylov.solve(p.A, p.b, "h-fcmrh")
+    (warning,) = result.warnings
+    cured = krylov.solve(p.A, p.b, "h-fcmrh", **warning.remedies[-1].changes)
+    assert warning.cause == "late-growth"
+    assert distance(cured.x, p.x_true) < 0.5 < 1 < distance(result.x, p.x_true)
+
+
 def test_a_named_rule_keeps_every_step():
     result, seen = run(exponential(0.01), "h-fcmrh", lam="gcv")
     assert result.iterations == len(seen)
@@ -84,5 +91,5 @@ def test_a_subspace_that_cannot_fit_the_data_is_reported_with_a_cure():
         krylov.solve(p.A, p.b, method, noise_level=0.1, maxiter=20)
         for method in ("h-cmrh", "h-lslu")
     )
-    assert "such as 'h-lslu'" in poor.warnings[0]
+    assert "method='h-lslu'" in poor.warnings[0]
     assert distance(cured.x, p.x_true) < 0.7 * distance(poor.x, p.x_true)
