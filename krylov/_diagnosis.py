@@ -46,7 +46,7 @@ MORE_PRECISION, MORE_RANGE = Remedy("a more precise format"), Remedy("a format o
 
 
 class Diagnosis(str):
-    """A reason to doubt a result. It is a string, the sentence made from its attributes.
+    """A warning of a result. It is a string, the sentence made from its attributes.
 
     Attributes
     ----------

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from lowprec._backend import Doubles, double_norm
+from lowprec._backend import Doubles, double_norm, peak
 
 from .protocol import Setup
+
+_ROUNDED_ZERO = 1e-12  # of the largest entry: what the way from L x to x and back makes of a zero
 
 
 def square(x: Doubles) -> float:
@@ -48,6 +50,7 @@ class Objective:
         if self._kind == "l1":  # its conditions are stated in L x
             s, bound = setup.in_double.coefficients(x), lam * setup.data.units.of_x / size
             pull = setup.in_double.backward(residual / size)
+            s = np.where(np.abs(s) > _ROUNDED_ZERO * peak(s), s, 0.0) if setup.system.has_L else s
             pull = pull - np.where(s, bound * np.sign(s), np.clip(pull, -bound, bound))
         else:
             pull = setup.data.in_double.rmatvec(residual / size)

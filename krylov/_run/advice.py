@@ -41,7 +41,7 @@ class Advice:
         setup, solved = self._setup, self._solved
         if self._status == "converged":  # checked, so nothing on the way there matters
             return [*report.warnings, *([] if solved else setup.adjoint_warnings)]
-        found = [*of_range(setup, self._status, self._halt, self._floor if solved else 0.0)]
+        found = [*of_range(setup, self._status, self._halt, steps, self._floor if solved else 0.0)]
         found += report.warnings
         causes = [] if solved else [*setup.adjoint_warnings, *self._of_weighting()]
         if not causes and self._status in ("stalled", "breakdown", "maxiter"):
@@ -156,7 +156,7 @@ class Advice:
                 reached + ". Rounding is not the cause: the steps themselves gain nothing",
                 *([Remedy(restart=None)] if options.restart else []),
                 *([Remedy(M=None)] if options.M is not None else []),
-                Remedy(method="lsqr"),
+                Remedy(method=self._minimal_residual_method(square=False)),
                 true=true,
             )
         refinement = {} if options.restart else {"restart": max(min(steps, 20), 1)}
@@ -211,7 +211,7 @@ class Advice:
             yield Diagnosis(
                 "diverged",
                 "The true residual has grown to {true:.3g}, so x is worse than none",
-                Remedy("whose residual cannot grow", method=self._minimal_residual_method()),
+                Remedy("which cannot diverge", method=self._minimal_residual_method()),
                 MORE_PRECISION,
                 true=true,
             )
@@ -226,8 +226,11 @@ class Advice:
                 method=method.name,
             )
 
-    def _minimal_residual_method(self) -> str:
-        return "gmres" if self._method.for_rectangles else "lsqr"
+    def _minimal_residual_method(self, square: bool = True) -> str:
+        """Return a method for the same problem that lowers its objective at every step."""
+        if self._iterate.lam:
+            return "h-lsqr" if self._method.penalty in ("h", "l2") else "irw-flsqr"
+        return "gmres" if square and self._method.for_rectangles else "lsqr"
 
     def _of_estimate(self, implied: float | None, steps: int) -> Iterator[Diagnosis]:
         options, true, estimate = self._options, self._true, self._iterate.residual

@@ -38,6 +38,8 @@ class Loop:
         with setup.system.ar.label("set-up", 0):
             iterate = next(steps)
             setup.monitors += options.method.monitors(setup, iterate)
+        if isinstance(options.lam, float):  # the starting point is judged by the same objective
+            iterate.lam = options.lam
         record.begin(iterate)
         self.stopping = stopping = Stopping(setup, iterate)
         stochastic = any(map(is_stochastic, setup.parts.all))

@@ -21,14 +21,15 @@ _QUANTITIES = {
     "direction z": "a weighted direction",
     "factor of W L Z": "the weighted directions",
     "projected problem": "the coefficients of x",
-    "step": "a vector of the method",
 }
 _OPERATIONS = {"norm": "The squared norm of", "dot": "An inner product for", "sum": "A sum for"}
 _ACCUMULATE, _SCALED_NORM = Remedy(accumulate="fp32"), Remedy(norm="scaled")
 _TAPERED_AWAY = 3  # bits of precision that are worth a warning
 
 
-def of_range(setup: Setup, status: str, halt: Halt | None, floor: float) -> Iterator[Diagnosis]:
+def of_range(
+    setup: Setup, status: str, halt: Halt | None, steps: int, floor: float
+) -> Iterator[Diagnosis]:
     """Explain overflows, underflows and lost sums. `floor` is 0 unless x is as good as it gets."""
     events = setup.events
     if first := events.first_overflow:
@@ -51,7 +52,7 @@ def of_range(setup: Setup, status: str, halt: Halt | None, floor: float) -> Iter
         )
     if status == "underflow" and halt:
         yield _of_underflow(setup, halt, floor)
-    if first := events.first_stagnation:
+    if (first := events.first_stagnation) and (not floor or (first.step or 0) <= steps):
         yield Diagnosis(
             "lost-sum",
             "{place} lost most of its value in {format}, because its terms were too small to move"
@@ -122,6 +123,8 @@ def _figures(origin: Origin) -> dict[str, object]:
     """Say what was being computed, and in which format."""
     quantity = _QUANTITIES.get(origin.label or "", origin.label or "a vector")
     what = _OPERATIONS.get(origin.operation, "An entry of")
+    unlabelled = origin.label == "step"  # as in a user's method
+    what = what.rpartition(" ")[0] if unlabelled else f"{what} {quantity}"
     part = f" in the part {origin.part}" if origin.part else ""
-    place = f"{what} {quantity} at step {origin.step}{part}"
+    place = f"{what} at step {origin.step}{part}"
     return {"place": place, "format": origin.format, "step": origin.step, "part": origin.part}

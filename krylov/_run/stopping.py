@@ -25,7 +25,7 @@ class Ending(NamedTuple):
     back: tuple[int, Iterate] | None = None
 
 
-class _Watch:
+class _Progress:
     """Follows the true residual, once the estimate has said that the run could end."""
 
     def __init__(self, gain: float, patience: int) -> None:
@@ -41,7 +41,7 @@ class _Watch:
 
 
 class Stopping:
-    """The tolerances and the stopping rules of one run."""
+    """The tolerances and the stopping criteria of one run."""
 
     def __init__(self, setup: Setup, first: Iterate) -> None:
         self._setup, self._options, self._data = setup, setup.options, setup.data
@@ -49,9 +49,9 @@ class Stopping:
         # A quasi-residual's minimiser lowers the true residual only now and then.
         quasi = setup.options.method.quasi
         patience = _PATIENCE * (1 + quasi) + 2 * (setup.options.restart or 0)
-        self.tolerance = _Watch(0.999, patience)
+        self.tolerance = _Progress(0.999, patience)
         # There, steps past the noise level amplify noise, so only clear progress is worth them.
-        self.noise = _Watch(0.9, 3) if quasi else _Watch(0.999, _PATIENCE)
+        self.noise = _Progress(0.9, 3) if quasi else _Progress(0.999, _PATIENCE)
         self._size_at_noise = math.inf
         # A restart lifts the estimate to the truth again, so it may never get down to rtol.
         self._prompt = max(setup.options.rtol, setup.parts.eps if setup.options.restart else 0.0)

@@ -67,14 +67,10 @@ def judge(
     return _failure(failure, setup)
 
 
-def _lam(iterate: Iterate, setup: Setup) -> float:
-    return setup.options.lam if isinstance(setup.options.lam, float) else iterate.lam
-
-
 def _penalty_pulls(iterate: Iterate, setup: Setup, stopping: Stopping) -> bool:
     """Tell whether an x that fits b would still move to lower its penalty."""
     data = setup.data
-    if not (_lam(iterate, setup) and iterate.x.any()):
+    if not (iterate.lam and iterate.x.any()):
         return False
     if not has_transpose(data.A):
         return bool(stopping.objective.penalty(iterate.x))
@@ -86,7 +82,7 @@ def _relative_gradient(
     iterate: Iterate, residual: Doubles, setup: Setup, stopping: Stopping
 ) -> float:
     """Return the objective's gradient over that at zero, which tells a lucky breakdown."""
-    data, method, lam = setup.data, setup.options.method, _lam(iterate, setup)
+    data, method, lam = setup.data, setup.options.method, iterate.lam
     if not (method.two_sided or ((lam or method.own) and has_transpose(data.A))):
         return math.inf
     transposed = setup.in_double.backward if method.penalty == "l1" else data.in_double.rmatvec
