@@ -11,6 +11,7 @@ from ._results.latex import to_latex
 from ._results.loading import load_result
 from ._results.plotting import plot
 from ._results.result import History, Result, State
+from ._small.projected_tikhonov import ProjectedTikhonov
 from ._solve import solve
 from ._spaces.blocks import Basis, Sketch
 from ._sweep import read_sweep, sweep
@@ -28,6 +29,7 @@ __all__ = [
     "Lp",
     "Method",
     "Problem",
+    "ProjectedTikhonov",
     "Regularizer",
     "Remedy",
     "Result",

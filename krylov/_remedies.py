@@ -47,6 +47,9 @@ class Call:
         except (ValueError, TypeError):
             return None
         code = [f"{name}={_code(value)}" for name, value in keywords.items()]
+        shape = getattr(self.data.A, "image_shape", ())
+        if len(shape) > 1:  # a sweep and the command know a picture's shape, but `solve` does not
+            code = [text.replace("='tv'", f"=krylov.TV({shape})") for text in code]
         changes = dict(keywords)
         if arithmetic:
             code.append(f"arithmetic={arithmetic}")
