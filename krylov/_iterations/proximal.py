@@ -72,7 +72,7 @@ class _Lasso:
         assert isinstance(setup.options.lam, float)
         self._lam, self._threshold = setup.options.lam, setup.options.lam * setup.data.units.of_x
         x, residual = setup.start()
-        self.first = Iterate(x, 1.0)
+        self.first = Iterate(x, 1.0, self._lam)
         self.start = parts.x.take(system.coefficients(x)), parts.basis.take(residual)
         if setup.data.x0 is not None:
             with parts.residual as ar, ar.label("b"):

@@ -74,7 +74,7 @@ def _restarted(
 ) -> Iterator[Iterate]:
     """Run a recurrence in cycles. One that ends early gives way to the next, if it took a step."""
     point, restart = _Point(setup), setup.options.restart
-    yield Iterate(point.x, 1.0)
+    yield Iterate(point.x, 1.0, fixed_lam(setup))
     while True:
         start = point.x
         try:

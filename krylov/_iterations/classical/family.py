@@ -11,7 +11,7 @@ from ..protocol import Iterate, Monitor, Setup
 from ..proximal import fista, sparsa
 from .conjugate import cg, cgls
 from .lanczos import bicgstab, minres
-from .requirements import Requirements
+from .requirements import Contraction, Requirements
 from .safeguards import guarded, until_adrift, until_singular, until_spent
 from .stationary import chebyshev, landweber, richardson
 
@@ -28,6 +28,14 @@ class _Classical(Algorithm):
 
     def monitors(self, setup: Setup, first: Iterate) -> list[Monitor]:
         return [Requirements(setup, symmetric=self.name in ("cg", "minres"))]
+
+
+class _Richardson(_Classical):
+    def monitors(self, setup: Setup, first: Iterate) -> list[Monitor]:
+        return [*super().monitors(setup, first), Contraction()]
+
+    def parts_used(self, options: Options) -> set[str]:
+        return super().parts_used(options) - {"basis"}
 
 
 class _Proximal(Algorithm):
@@ -63,7 +71,7 @@ def _proximal(name: str, steps: Any, takes_norms: bool) -> Algorithm:
 
 def _classical(name: str, steps: Any, process: str, also: str = "", **facts: Any) -> Algorithm:
     takes = {"regularizer", "M", "side", *also.split()}
-    return _Classical(
+    return (_Richardson if steps is richardson else _Classical)(
         name=name,
         steps=steps,
         process=process,

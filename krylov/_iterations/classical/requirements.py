@@ -1,5 +1,7 @@
 """Telling, in double, whether A and M have the symmetry, sign and rank that a method needs."""
 
+import math
+
 import numpy as np
 
 from lowprec import Format
@@ -10,6 +12,7 @@ from ..._halt import Halt, Unsuitable
 from ..protocol import Iterate, Monitor, Report, Setup
 
 _GMRES = Remedy(method="gmres")
+_NULL = 1e-7  # a relative |A v| whose square, and so v' A v, is lost in double
 
 
 def indefinite(matrix: str, rounded_to: Format | None = None) -> Unsuitable:
@@ -30,10 +33,42 @@ def explain(setup: Setup, matrix: str, v: Doubles, computed: float) -> None:
     """Halt with the cause of a `computed` ``v' A v <= 0``, unless v is zero or it underflowed."""
     product = setup.data.in_double.matvec if matrix == "A" else setup.in_double.direction
     if size := double_norm(v):
-        if not v / size @ product(v / size) > 0:
+        image, typical = product(v / size), np.random.default_rng(0).standard_normal(len(v))
+        if double_norm(image) <= _NULL * double_norm(product(typical / double_norm(typical))):
+            finding = "{matrix} is singular, and the method has met a vector of its null space"
+            remedy = Remedy(method="lsqr") if matrix == "A" else Remedy(M=None)
+            raise Unsuitable(Diagnosis("singular", finding, remedy, matrix=matrix))
+        if not v / size @ image > 0:
             raise indefinite(matrix)
         if computed:
             raise indefinite(matrix, setup.system.ar.format)
+
+
+class Contraction(Monitor):
+    """Says so if Richardson's iteration ends further from b than it has been, and far from it."""
+
+    def __init__(self) -> None:
+        self._first = self._least = math.inf
+
+    def watch(self, step: int, iterate: Iterate) -> None:
+        """Note the residual."""
+        self._first = iterate.residual if step == 1 else self._first
+        self._least = min(self._least, iterate.residual)
+
+    def report(self, steps: int, iterate: Iterate) -> Report:
+        """Rounding errors, too, move a residual up and down, but only a small one."""
+        if iterate.residual <= max(self._least, self._first / 2):
+            return Report()
+        warning = Diagnosis(
+            "no-contraction",
+            "The residual has risen from {least:.3g} to {last:.3g}. Richardson's iteration"
+            " converges only if the eigenvalues of I - M A lie inside the unit circle, where M is"
+            " 1 / |A| unless it is given",
+            _GMRES,
+            least=self._least,
+            last=iterate.residual,
+        )
+        return Report(symptoms=lambda: [warning])
 
 
 class Requirements(Monitor):

@@ -40,7 +40,7 @@ def landweber(setup: Setup) -> Iterator[Iterate]:
     x, r = setup.start()
     forward, backward, lam = _least_squares(setup)
     norm = 1.02 * power_norm(forward, backward, setup.data.n) or 1.0
-    yield Iterate(x, 1.0)
+    yield Iterate(x, 1.0, fixed_lam(setup))
     while True:
         z = setup.system.direction(_gradient(setup, x, r))
         x, r = _step(setup, x, 1 / (norm * norm + lam), z)
@@ -54,7 +54,7 @@ def chebyshev(setup: Setup) -> Iterator[Iterate]:
     polynomials of Brakhage's nu-method (1987) with nu = 1, which damp the upper part at once.
     """
     (x, r), (low, high) = setup.start(), _interval(setup)
-    yield Iterate(x, 1.0)
+    yield Iterate(x, 1.0, fixed_lam(setup))
     polynomials = _chebyshev if high <= _WIDEST_INTERVAL * low else _jacobi
     update, before = None, 0.0
     for momentum, length in polynomials(low, high):
