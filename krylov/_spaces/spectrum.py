@@ -8,7 +8,7 @@ import numpy as np
 from lowprec._backend import Doubles, double_norm
 
 from .._given.data import Data, has_transpose
-from .._small.safety import first_gcv_minimum
+from .._small.curves import first_gcv_minimum
 from .._small.tikhonov import svd
 
 Product = Callable[[Doubles], Doubles]
