@@ -87,7 +87,8 @@ class Basis:
         Returns
         -------
         bool
-            False if `v` lies in the span of the basis, which then does not grow.
+            False if `v` lies in the span of the basis. The basis then does not grow, except that a
+            full one keeps what rounding has left of `v`, once, so that `R` stays true.
 
         Raises
         ------
@@ -108,7 +109,7 @@ class Basis:
         self._columns.append(self._basis.join(values))
         if isinstance(self._basis.stuck, Underflow):
             raise self._basis.stuck
-        return len(self) > before
+        return before < len(self) <= v.size
 
     def _begin(self, v: Array) -> None:
         self._ar, self._basis = arithmetic_of(v), None
