@@ -11,7 +11,8 @@ class Factorization:
     Each matrix is expanded to float64 when it is first read. For one-sided methods `V` is `U` and
     `T` is None. With an ``L`` the transposed relation is that of ``A E pinv(L)``, and for a Schur
     complement system ``A`` includes the left preconditioner, as with M on the left. After a
-    restart they are those of the last cycle. `T` is None for a `direction` other than "basis".
+    restart they are those of the last cycle. `T` is None for a `direction` other than "basis",
+    and where the directions were gradients.
     """
 
     def __init__(self, makers: dict[str, Callable[[], Doubles | None]]) -> None:
