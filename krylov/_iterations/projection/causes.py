@@ -1,9 +1,7 @@
 """Why a projection method did not solve its problem, where rounding is not the reason."""
 
 import numpy as np
-import scipy.linalg
 
-from lowprec import Arithmetic
 from lowprec._backend import Doubles, double_norm
 
 from ..._diagnosis import Diagnosis, Remedy
@@ -17,8 +15,6 @@ from .cycle import Cycle, factors_penalty, is_unweighted, leading
 _AMPLIFIED = 200  # times eps: a relative gradient that rounding alone explains
 _AT_REST = 1e-6  # a relative change in x
 _NO_GAIN = 0.99  # the share of its residual that a cycle leaves
-_SINGULAR = 1e-14  # a ratio of singular values
-_SMALL = 500  # rows of an M that is quickly written out
 
 
 def gradient_left(setup: Setup, origin: Doubles, x: Doubles) -> float:
@@ -45,10 +41,8 @@ def why_unsolved(
     at_rest = bool(options.restart) and double_norm(x - start) <= _AT_REST * double_norm(x)
     if not (at_rest or isinstance(halt or cycle.process.halt, Exhausted)):
         return []
-    # A preconditioner that is made from A is no more singular than A.
-    if setup.M and not isinstance(options.M, str) and _has_singular_M(setup, cycle, x):
-        finding = "M is singular, so the method cannot reach every x"
-        return [Diagnosis("singular-preconditioner", finding, Remedy(M=None), Remedy("another M"))]
+    if setup.M and (singular := setup.M.singularity(*_suspects(setup, cycle, x))):
+        return singular
     if gradient := gradient_left(setup, origin, x):
         return _misses_minimiser(setup, cycle, gradient)
     if at_rest and cycle.ys and not (options.method.two_sided or last.lam):
@@ -91,26 +85,14 @@ def _misses_minimiser(setup: Setup, cycle: Cycle, gradient: float) -> list[Diagn
     return [Diagnosis(cause, finding, exact, gradient=gradient, method=method.name)]
 
 
-def _has_singular_M(setup: Setup, cycle: Cycle, x: Doubles) -> bool:
-    """Apply M to every vector if it is small, and else to those that it would have to spoil."""
-    assert setup.M is not None
-    residual, transposed = setup.data.residual(x), False
+def _suspects(setup: Setup, cycle: Cycle, x: Doubles) -> tuple[Doubles, bool]:
+    """Return the vectors that a singular M would have spoilt, and whether by its transpose."""
+    residual, V = setup.data.residual(x), cycle.process.V.vectors
     if setup.system.residual_is_transformed:
-        suspects = residual[:, None]
-    elif transposed := setup.options.method.two_sided:
-        suspects = setup.data.in_double.rmatvec(residual)[:, None]
-    else:
-        suspects = leading(cycle.process.V.vectors, len(cycle.process.V.vectors))
-    size = len(suspects)
-    typical = np.random.default_rng(0).standard_normal(size)
-    probes = np.eye(size) if size <= _SMALL else np.column_stack([suspects, typical])
-    try:
-        ar, probes = Arithmetic(), scipy.linalg.orth(probes / np.abs(probes).max(0).clip(1e-300))
-        images = np.array([setup.M.apply(ar, v.copy(), transposed) for v in probes.T])
-    except Halt:
-        return False
-    sigma = scipy.linalg.svdvals(images)
-    return bool(sigma[-1] <= _SINGULAR * sigma[0])
+        return residual[:, None], False
+    if setup.options.method.two_sided:
+        return setup.data.in_double.rmatvec(residual)[:, None], True
+    return leading(V, len(V)), False
 
 
 def ignored_regularizer(setup: Setup) -> list[Diagnosis]:
