@@ -1,4 +1,4 @@
-"""Block formats beside the other simulators, and LU beside a replay in NumPy's float16."""
+"""Block formats and posits beside other simulators, and LU beside a replay in NumPy's float16."""
 
 import functools
 import importlib
@@ -6,15 +6,18 @@ from types import ModuleType
 
 import numpy as np
 
+import krylov
 import lowprec
 from lowprec._backend import Doubles
 
 from .peers import Calls, _optional
-from .timing import Tables, duration, race
+from .timing import Tables, duration, nine_diagonals, race
+
+_TAPERED = ("posit16", "takum16", "posit32")
 
 
 def tables(quick: bool) -> Tables:
-    """Yield block rounding, and the factorization."""
+    """Yield block rounding, the factorization, and the tapered formats."""
     count, order, rounds = (2**10, 60, 1) if quick else (2**17, 1000, 3)
     random = np.random.default_rng(0)
     header = ["work", "our time", "peer", "we are faster by", "answers"]
@@ -29,13 +32,58 @@ def tables(quick: bool) -> Tables:
     calls: Calls = {"ours": lambda: _packed_lu(A), "NumPy float16": lambda: _replay_lu(A)}
     yield f"LU of order {order:,}, events counted", header, _compare("fp16 LU", calls, rounds)
 
+    count = 2**10 if quick else 10**6
+    rows = [row for name in _TAPERED for row in _beside_universal(name, count, rounds)]
+    yield f"Posits and takums on {count:,} values", header, rows
+    header = ["solve", "fp16", *(f"{name} over fp16" for name in _TAPERED)]
+    yield "Solves in posits and takums", header, _tapered_solves(quick, rounds)
+
+
+def _beside_universal(name: str, count: int, rounds: int) -> list[list[str]]:
+    ar, doubles = lowprec.Arithmetic(name), np.random.default_rng(0).standard_normal((2, count))
+    a, (x, y) = float(ar.round(0.3)), ar.round(doubles)
+    rounding: Calls = {"ours": lambda: lowprec.chop(doubles[0], name)}
+    axpy: Calls = {"ours": lambda: ar.axpy(a, x, y)}
+    if universal := _optional("universal_dtypes"):
+        dtype = getattr(universal, name)
+        theirs = [np.array(operand).astype(dtype) for operand in ([a], x, y)]
+        rounding["universal-dtypes"] = lambda: doubles[0].astype(dtype)
+        axpy["universal-dtypes"] = lambda: theirs[0] * theirs[1] + theirs[2]
+    return _compare(f"round to {name}", rounding, rounds) + _compare(f"{name} axpy", axpy, rounds)
+
+
+def _tapered_solves(quick: bool, rounds: int) -> list[list[str]]:
+    """Each takes the same number of steps in every format, or says that it did not."""
+    side, order, steps = (16, 40, 3) if quick else (256, 1000, 20)
+    stars, random = krylov.problems.stars(2 * side if quick else side), np.random.default_rng(0)
+    dense = np.eye(order) + random.standard_normal((order, order)) / order**0.5
+    systems = {
+        "fcmrh on stars": ("fcmrh", stars.A, stars.b),
+        "irw-fgmres on stars": ("irw-fgmres", stars.A, stars.b),
+        "gmres, sparse": ("gmres", *nine_diagonals(side)),
+        "gmres, dense": ("gmres", dense, random.standard_normal(order)),
+    }
+    rows = []
+    for title, (method, A, b) in systems.items():
+        lam = 1e-3 if method.startswith("irw") else None
+        solve = functools.partial(krylov.solve, A, b, method, lam=lam, maxiter=steps, scale=True)
+        calls: Calls = {n: functools.partial(solve, arithmetic=n) for n in ("fp16", *_TAPERED)}
+        times, results = race(calls, rounds)
+        ratios = [
+            f"{times[name] / times['fp16']:.1f} x"
+            + " (other steps)" * (results[name].iterations != results["fp16"].iterations)
+            for name in _TAPERED
+        ]
+        rows.append([title, duration(times["fp16"]), *ratios])
+    return rows
+
 
 def _compare(work: str, calls: Calls, rounds: int) -> list[list[str]]:
     times, answers = race(calls, rounds)
     seconds, expected = times.pop("ours"), answers["ours"]
     rows = []
     for name in sorted(times, key=times.__getitem__):
-        differing = np.count_nonzero(answers[name] != expected)
+        differing = np.count_nonzero(np.asarray(answers[name]).astype(float) != expected)
         verdict = f"{differing} differ" if differing else "same"
         rows.append([name, f"{times[name] / seconds:.1f} x", verdict])
     first, *rest = rows or [["none", "-", "-"]]
