@@ -6,12 +6,12 @@ import numpy as np
 
 from lowprec._backend import Doubles, double_norm
 
+from ..._small.choice import Solution
 from ..._small.tikhonov import Projected
-from ..choice import Solution
 from ..protocol import Setup
 from .cycle import Cycle
+from .row_sample import RowSample
 from .small_problem import SmallProblem
-from .twin import Twin
 
 _SHORTEST_CYCLE = 3  # steps before an adaptive restart
 _ROUNDING = 1 + 1e-9  # an exact minimiser must not seem to rise
@@ -22,12 +22,12 @@ class Descent:
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._sample: Twin | None = None
+        self._sample: RowSample | None = None
 
     def adapt(self, cycle: Cycle, small: SmallProblem, solution: Solution) -> None:
         """If a solution is worse than the last step's, end the cycle or enlarge its sketches."""
         if not cycle.ys:
-            self._sample = Twin(self._setup, cycle, "test of descent")
+            self._sample = RowSample(self._setup, cycle, "test of descent")
             return
         assert self._sample is not None
         penalty = small.sampled_penalty(self._sample)

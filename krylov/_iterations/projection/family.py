@@ -9,7 +9,9 @@ from ..._given.data import Data
 from ..._penalties.regularizers import TV
 from ..._request.combinations import settle_lam, settle_sketch
 from ..._request.options import Options
-from ..protocol import Setup
+from ..monitors.checkpoints import Checkpoints
+from ..monitors.smoothness import Smoothness
+from ..protocol import Iterate, Monitor, Setup
 from .cycle import factors_penalty, stores_directions
 from .steps import project
 
@@ -47,6 +49,10 @@ class _Projection(Algorithm):
         in_double = data.n * (options.lam == "optimal")
         in_double += 3 * (data.m + rows_of_L) * options.diagnostics
         return int(entries * bytes_per_entry(system.ar, options.basis_format)) + 8 * in_double
+
+    def monitors(self, setup: Setup, first: Iterate) -> list[Monitor]:
+        is_auto = setup.options.lam == "auto"
+        return [Checkpoints(setup, first.x), Smoothness(setup)] if is_auto else []
 
     def _check_total_variation(self, options: Options) -> None:
         on_schur = isinstance(options.regularizer, TV) and not self.two_sided

@@ -64,6 +64,8 @@ class Inspection(Monitor):
         setup, y, choice = self._setup, self._y(steps), self._small.choice
         warnings = causes.ignored_regularizer(setup)
         warnings += choice.warnings() if choice and steps else []
+        if setup.options.lam == "auto":
+            warnings += self._rounding_as_noise(y, iterate)
         return Report(
             self._factorization(len(y)),
             warnings,
@@ -73,17 +75,17 @@ class Inspection(Monitor):
             lambda halt: causes.why_unsolved(setup, self._cycle, self._origin, iterate, halt),
         )
 
-    def noise_symptoms(self, steps: int, iterate: Iterate) -> list[Diagnosis]:
+    def _rounding_as_noise(self, y: Doubles, iterate: Iterate) -> list[Diagnosis]:
         """Say if the errors in ``A Z = U H`` are large enough for a rule to take for data."""
         data, system, level = self._setup.data, self._setup.system, self._setup.options.noise_level
-        if not (level and len(y := self._y(steps))) or system.residual_is_transformed:
+        if not (level and len(y)) or system.residual_is_transformed:
             return []
         gap = double_norm(data.residual(iterate.x) - self._own_residual(y)) / data.b_norm
         if gap <= _LOUD * level:
             return []
         finding = (
-            "Rounding errors in the residual, {gap:.2g}, rival the noise level, {level:.2g}, and x"
-            " has grown as lam='auto' fitted them"
+            "Rounding errors in the residual, {gap:.2g}, rival the noise level, {level:.2g}, so"
+            " lam='auto' may have fitted them as data"
         )
         remedies = Remedy("fewer steps"), self._wider_sums()
         return [Diagnosis("rounding-as-noise", finding, *remedies, gap=gap, level=level)]

@@ -1,22 +1,20 @@
 """From a cycle's long vectors to its small problem, and that problem's solution."""
 
-import math
-
 import numpy as np
 
 from lowprec._backend import Doubles, double_norm
 
+from ..._small.choice import Choice, Solution
 from ..._small.givens import Givens, WorkingGivens
 from ..._small.rules import SAFETY, Known
 from ..._small.tikhonov import Projected, least_squares, stack
 from ..._spaces.sketches import Sketch
-from ..choice import Choice, Solution
 from ..protocol import Setup
 from ..true_error import TrueError
 from .cycle import Cycle, factors_penalty, sketch_rows
 from .full_problem import FullProblem
 from .penalty import PenaltyColumns, sketched_factor
-from .twin import Twin
+from .row_sample import RowSample
 
 _MOST_GROWTH = 16
 
@@ -56,7 +54,7 @@ class SmallProblem:
             assert setup.data.x_true is not None
             origin = 0.0 if cycle.start is None else cycle.start
             self._true_error = TrueError(setup.data.x_true - origin)
-        self._twin = Twin(setup, cycle) if method.quasi and options.lam == "auto" else None
+        self._sample = RowSample(setup, cycle) if method.quasi and options.lam == "auto" else None
         self._sizes: list[float] = []  # of each direction's coefficient, for an h- penalty
         self._overstated = 1.0  # the sketched residual over the true one, at the last step
         self.factor = 1.0
@@ -66,7 +64,7 @@ class SmallProblem:
             self.choice = Choice(
                 options.lam, Known(setup.data.m, setup.data.b_norm, None, options.gcv_weight, error)
             )
-        self._take_rows(sketch_rows(setup))
+        self._rows = sketch_rows(setup)
         self.small: Projected | None = None
         self.sketch_factor: Doubles | None = None
         self.weights: Doubles | None = None
@@ -106,11 +104,11 @@ class SmallProblem:
         refine = options.method.refined and len(self._cycle.process.U.vectors)
         return self._refined(solution) if refine else solution
 
-    def sampled_penalty(self, twin: Twin) -> tuple[Doubles, Doubles | None] | None:
-        """Return ``R`` and ``d`` as a twin's rows see them, unless the penalty is ``|y|``."""
+    def sampled_penalty(self, sample: RowSample) -> tuple[Doubles, Doubles | None] | None:
+        """Return ``R`` and ``d`` as a sample's rows see them, unless the penalty is ``|y|``."""
         if not self.columns:
             return None
-        return self._split(twin.factor_of(self.columns.vectors, self.weights))
+        return self._split(sample.factor_of(self.columns.vectors, self.weights))
 
     def grow_sketches(self) -> None:
         """Draw both sketches anew with twice the rows, as long as they stay short."""
@@ -119,14 +117,7 @@ class SmallProblem:
         if rows <= min(_MOST_GROWTH * sketch_rows(self._setup), self._setup.data.m // 2):
             self._of_U = cycle.new_sketch(cycle.process.U.vectors, rows)
             self._of_penalty = cycle.new_sketch(self.columns.vectors, rows)
-            self._take_rows(rows)
-
-    def _take_rows(self, rows: int) -> None:
-        """Note the size of the sample, and tell the rule how far to trust it."""
-        self._rows, method = rows, self._setup.options.method
-        sampled = (self._twin or method.sketched) and rows < self._setup.data.m
-        if self.choice and sampled and not method.refined:
-            self.choice.known.doubt = 4 / math.sqrt(rows)
+            self._rows = rows
 
     def _reduce(self, weights: Doubles | None) -> Projected:
         M, c = self._cycle.process.small()
@@ -160,10 +151,10 @@ class SmallProblem:
         assert choice is not None and self.small is not None
         if options.noise_level is not None:
             choice.known.noise = SAFETY * options.noise_level * self._scale * self._overstated
-        if not self._twin:
+        if not self._sample:
             return choice.solve(self.small)
-        penalty = self.sampled_penalty(self._twin)
-        return choice.follow(self.small, self._twin.reference(self.small, penalty))
+        penalty = self.sampled_penalty(self._sample)
+        return choice.follow(self.small, self._sample.reference(self.small, penalty))
 
     def _refined(self, sketched: Solution) -> Solution:
         """Go from the sketched minimiser to the true one over the same subspace."""

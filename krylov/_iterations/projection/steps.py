@@ -14,7 +14,6 @@ from .causes import gradient_left
 from .cycle import factors_penalty, is_unweighted, needs_gradient
 from .descent import Descent
 from .gradient import Gradient
-from .guards import Guards
 from .inspection import Inspection
 from .restarts import Restarts
 
@@ -27,7 +26,7 @@ def project(setup: Setup) -> Iterator[Iterate]:
     origin = restarts.origin
     last, step = Iterate(functools.partial(finite, origin, "x"), 1.0), 1
     inspection = Inspection(setup, origin, cycle, small)
-    setup.monitors += [inspection, Guards(setup, origin, inspection)]
+    setup.monitors.append(inspection)
     descent = Descent(setup) if options.adaptive else None
     # Scaling also shrinks a direction that passes through M.
     through_M = setup.data.units.of_A if options.M is not None else 1.0
