@@ -195,13 +195,7 @@ class Advice:
                 "discrepancy-not-met",
                 "stop='discrepancy' was not met: the true residual is {true:.3g}, and noise_level"
                 " is {noise_level:.3g}",
-                *([Remedy(maxiter=4 * options.maxiter)] if self._status == "maxiter" else []),
-                *(
-                    [Remedy(method=f"ss-{method.name}")]
-                    if method.quasi and self._status != "maxiter"
-                    else []
-                ),
-                Remedy("for its penalty", method="h-lsqr", stop=None),
+                *self._ways_to_the_noise(),
                 true=true,
                 noise_level=options.noise_level,
             )
@@ -225,6 +219,12 @@ class Advice:
                 Remedy(regularizer=None),
                 method=method.name,
             )
+
+    def _ways_to_the_noise(self) -> list[Remedy]:
+        if self._status == "maxiter":
+            return [Remedy(maxiter=4 * self._options.maxiter)]
+        sketched = [Remedy(method=f"ss-{self._method.name}")] if self._method.quasi else []
+        return [*sketched, Remedy("for its penalty", method="h-lsqr", stop=None)]
 
     def _minimal_residual_method(self, square: bool = True) -> str:
         """Return a method for the same problem that lowers its objective at every step."""

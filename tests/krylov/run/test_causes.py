@@ -153,7 +153,12 @@ def test_an_unused_part_is_named():
     assert repr(result).startswith("Result of gmres in fp64 for A, basis, residual; fp32 for x")
 
 
-@pytest.mark.parametrize("method", krylov.METHODS)
+def _quick_or_exhaustive(method):
+    quick = "-" not in method or method in ("irw-flsqr", "ss-h-fcmrh")
+    return pytest.param(method, marks=() if quick else pytest.mark.exhaustive)
+
+
+@pytest.mark.parametrize("method", list(map(_quick_or_exhaustive, krylov.METHODS)))
 def test_each_part_that_a_method_uses_changes_its_result(method):
     A = A50[:12, :12] + A50[:12, :12].T + np.diag(np.cos(np.arange(12)))
     takes = krylov._methods.get_method(method).takes
