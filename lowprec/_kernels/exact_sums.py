@@ -105,13 +105,39 @@ def combine(
 def row_product(
     _: None, key: int, lo: int, hi: int, rows: Rows, x: Doubles, values: Doubles, errors: Doubles
 ) -> Tally:
-    """Add rows lo:hi of a sparse matrix, times x, to `values`."""
-    for row in range(np.uint64(lo), np.uint64(hi)):
-        total = values[row], 0.0, 0.0, 0.0
-        for at in range(rows.starts[row], rows.starts[row + np.uint64(1)]):
-            total = _plus(total, rows.values[at], x[rows.columns[at]])
-        values[row], errors[row] = _settled(total)
+    """Add rows lo:hi of a sparse matrix, times x, to `values`.
+
+    The rows of a tile share vector instructions for as many terms as they have on average.
+    """
+    sums, left, right = np.empty(4 * _ROWS), np.empty(_ROWS), np.empty(_ROWS)
+    for start in range(lo, hi, _ROWS):
+        tile, beside = values[start : min(start + _ROWS, hi)], errors[start:]
+        starts, count = rows.starts[start:], np.uint64(len(tile))
+        shared = (starts[count] - starts[0] + count // np.uint64(2)) // count
+        for i in range(len(tile)):
+            total = tile[i], 0.0, 0.0, 0.0
+            for at in range(starts[i] + shared, starts[i + 1]):
+                total = _plus(total, rows.values[at], x[rows.columns[at]])
+            _write(sums, i, total)
+        for j in range(shared):
+            for i in range(len(tile)):
+                at, left[i], right[i] = starts[i] + j, 0.0, 0.0
+                if at < starts[i + 1]:
+                    left[i], right[i] = rows.values[at], x[rows.columns[at]]
+            for i in range(len(tile)):
+                _write(sums, i, _plus(_read(sums, i), left[i], right[i]))
+        for i in range(len(tile)):
+            tile[i], beside[i] = _settled(_read(sums, i))
     return NO_EVENTS
+
+
+@kernel
+def are_uneventful(values: Doubles, errors: Doubles) -> bool:
+    """Tell whether the values are all finite, and none has vanished."""
+    fine = True
+    for i in range(len(values)):
+        fine &= (abs(values[i]) < math.inf) & ((values[i] != 0) | (errors[i] == 0))
+    return fine
 
 
 @kernel

@@ -3,28 +3,18 @@
 import numpy as np
 
 from .._base.inputs import Doubles
-from .jit import inline, kernel
+from .jit import bits, inline, kernel, single_from_bits
 from .lanes import LaneRule, new_watch, scratch, tallied
 from .lanes import add_product as add_in_lanes
-from .rounding import FLAGGED, NO_EVENTS, TILE, Rounded, Tally, carry, stray
+from .rounding import FLAGGED, MAGNITUDE, NO_EVENTS, TILE, Rounded, Tally, carry, stray
 from .rules import Rule
 from .scalars import add, add_product, settle
-from .simd import (
-    Integers,
-    Memory,
-    Scalar,
-    Singles,
-    integers,
-    largest_of,
-    load,
-    load_first,
-    patterns,
-    store,
-    where,
-)
+from .simd import Memory, Scalar, Singles, load, load_first, store
 from .sparse import Rows
-from .staging import FLOAT32, FLOAT64, LANES, staged
-from .sums import DRAWS_PER_TERM, STRIDED, Summation
+from .staging import FLOAT32, LANES, staged
+from .sums import DRAWS_PER_TERM, STRIDED, Summation, native_dot
+
+_TERMS = 1024  # that are checked and then summed while they stay in the first cache
 
 
 @inline
@@ -126,29 +116,49 @@ def row_product(
     return tally
 
 
+@inline
+def _has_strays(rule: LaneRule, x: Doubles, y: Doubles) -> bool:
+    """Do as `lanes.has_strays` does for two vectors, without converting them."""
+    smallest = bits(np.float64(single_from_bits(np.int32(rule.smallest))))
+    used = tiny = 0
+    for i in range(len(x)):
+        a, b = bits(x[i]) & MAGNITUDE, bits(y[i]) & MAGNITUDE
+        used |= a | b
+        tiny |= a - smallest & -a | b - smallest & -b  # negative between zero and `smallest`
+    return tiny < 0 or used & (1 << rule.dropped_bits + 29) - 1 != 0
+
+
 @staged
-def _factors(
-    rule: LaneRule, x: Memory, at: Scalar, count: Scalar, strays: Integers
-) -> tuple[Singles, Integers]:
-    """Load doubles as singles, and note in `strays` any that has too many bits."""
-    doubles = load_first(x, at, count)
-    singles = doubles.to(FLOAT32)
-    spare = patterns(singles) & rule.spare_bits
-    return singles, strays | where(singles.to(FLOAT64) != doubles, 1, spare)
+def _load_singles(x: Memory, at: Scalar, count: Scalar) -> Singles:
+    return load_first(x, at, count).to(FLOAT32)
 
 
 @kernel
 def strided_in_lanes(
-    rule: LaneRule, key: int, lo: int, hi: int, x: Doubles, y: Doubles, out: Doubles
+    rule: LaneRule,
+    key: int,
+    lo: int,
+    hi: int,
+    x: Doubles,
+    y: Doubles,
+    double: Doubles,
+    out: Doubles,
 ) -> Tally:
-    """Put the partial sums of a strided dot product in out, whose length is a multiple of 16."""
-    sums, watch, strays = scratch(len(out)), new_watch(), integers(0)
-    for start in range(0, len(x), len(out)):
-        for i in range(0, min(len(out), len(x) - start), LANES):
-            left, strays = _factors(rule, x, start + i, len(x) - start - i, strays)
-            right, strays = _factors(rule, y, start + i, len(x) - start - i, strays)
-            total, watch = add_in_lanes(rule, load(sums, i), left, right, watch)
-            store(sums, i, total)
+    """Put the partial sums of a strided dot product in out, whose length is a multiple of 16.
+
+    The float64 result is added to `double`, which costs little while a tile is in the cache.
+    """
+    sums, watch, lane = scratch(len(out)), new_watch(), 0
+    for start in range(0, len(x), _TERMS):
+        left, right = x[start : start + _TERMS], y[start:]
+        if _has_strays(rule, left, right):
+            return FLAGGED
+        double[0] += native_dot(left, right)
+        for i in range(0, len(left), LANES):
+            a, b = _load_singles(left, i, len(left) - i), _load_singles(right, i, len(left) - i)
+            total, watch = add_in_lanes(rule, load(sums, lane), a, b, watch)
+            store(sums, lane, total)
+            lane = lane + LANES if lane + LANES < len(out) else 0
     for i in range(len(out)):
         out[i] = sums[i]
-    return FLAGGED if largest_of(strays) else tallied(rule, NO_EVENTS, watch)
+    return tallied(rule, NO_EVENTS, watch)

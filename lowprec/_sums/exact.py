@@ -68,10 +68,9 @@ class Exact(Accumulator):
 
     def _rounded(self, operation: str, sums: Doubles) -> Doubles:
         """Round the sums whose nearest doubles are the first row, and whose errors the second."""
-        out = np.empty(sums.shape[1])
-        if self.engine.native and np.isfinite(sums).all() and not sums[1, sums[0] == 0].any():
+        if self.engine.native and exact_sums.are_uneventful(*sums):
             return sums[0].copy()
-        kernel = exact_sums.round_sums
+        out, kernel = np.empty(sums.shape[1]), exact_sums.round_sums
         self.engine.run(operation, kernel, len(out), len(out), *sums, out, trusted=False)
         return out
 

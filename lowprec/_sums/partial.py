@@ -29,7 +29,7 @@ class FusedBlocks(Accumulator):
         super().__init__(engine, working, summation)
         self._size, self._in_order = summation[1], Recursive(engine, working)
 
-    def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, None]:
+    def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
         out = np.empty(1)
         self.engine.run(operation, partial_sums.dot, 1, 0, x, y, self.summation, out)
         return out, None
@@ -73,13 +73,13 @@ class Strided(FusedBlocks):
         self.engine.run(operation, partial_sums.dot, 1, 0, *args, trusted=trusted)
         return out
 
-    def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, None]:
+    def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
         engine, size = self.engine, self._size
-        fills_lanes = size % LANES == 0 and size <= len(x) and engine.random is None
+        fills_lanes = size % LANES == 0 and size <= len(x)
         if fills_lanes and engine.prefers_lanes(_CHAIN * len(x), len(x) // size):
-            sums = np.empty(size)
-            if engine.try_lanes(operation, partial_sums.strided_in_lanes, 1, 0, x, y, sums):
-                return self.total(operation, sums, True), None
+            double, sums = np.zeros(1), np.empty(size)
+            if engine.try_lanes(operation, partial_sums.strided_in_lanes, 1, 0, x, y, double, sums):
+                return self.total(operation, sums, True), double.item()
         return super().dot(operation, x, y)
 
     def _join(self, partial: Partial, add: Add, count: int) -> Doubles:
