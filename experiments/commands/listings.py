@@ -35,4 +35,5 @@ def _methods(_: argparse.Namespace) -> None:
     print(
         "\nA flexible method weights its directions to favour a sparse x (l1)."
         "\nFor the FGMRES of linear systems, add --regularizer none."
+        "\nA method of your own is named by its file and function: --method mine.py:my_method."
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeAlias
 
 import krylov
+import lowprec
 from krylov._frontend import OPTIONS, PARTS, PRECONDITIONERS, files, with_parts
 from lowprec._backend import one_of
 
@@ -79,21 +80,17 @@ REGULARIZER = {
     "pseudoinverse": _flag("for tv: approximate (default) or exact", "KIND"),
 }
 ARITHMETIC = {
-    "summation": _flag("recursive (default), pairwise, blocked or compensated", "KIND"),
-    "block_size": _flag("of the blocked summation (default 32)", "N", type=int),
+    "summation": _flag("recursive (default), pairwise, blocked, compensated or strided", "KIND"),
+    "block_size": _flag("terms per block, or lanes if strided (default 32)", "N", type=int),
+    "fused": _flag("round a * b + c once"),
+    "unit": _flag(
+        f"sum as a GPU's matrix unit: {', '.join(lowprec.UNITS)}", "U", type=or_none(str)
+    ),
     "norm": _flag("plain (default) or scaled", "KIND"),
     "subnormals": _either("keep or flush subnormals"),
     "saturate": _flag("overflow to the largest value"),
-}
-_PURPOSES = {
-    "precision": ("scale", "basis_format", "projected"),
-    "sums and rounding": tuple(ARITHMETIC),
-    "stopping": ("maxiter", "rtol", "normal_rtol", "stop", "safeguard"),
-    "method": (),  # all the others
-    "preconditioning": ("M", "side"),
-    "regularization": ("lam", "gcv_weight", "noise_level", "bounds", *REGULARIZER),
-    "sketching": ("sketch", "sketch_size"),
-    "output": ("diagnostics",),
+    "random_bits": _flag("for stochastic rounding: use only so many", "N", type=or_none(int)),
+    "random_rule": _flag("how IEEE P3109 uses those bits: A, B or C (default)", "RULE"),
 }
 _OWNER = {"transform": "l1", "groups": "group"} | dict.fromkeys(
     ("shape", "anisotropic", "pseudoinverse"), "tv"
@@ -105,12 +102,11 @@ def add_solver_flags(parser: argparse.ArgumentParser, several: Collection[str] =
 
     Those in `several` take more than one value, and leave them as text.
     """
-    for title in _PURPOSES:
-        group(parser, title)
     help = f"give a part its own format; the parts are {', '.join(PARTS)}"
     group(parser, "precision").add_argument("--part", action="append", metavar="NAME=F", help=help)
-    for name, details in (SOLVER | REGULARIZER | ARITHMETIC).items():
-        title = next((title for title, names in _PURPOSES.items() if name in names), "method")
+    for name, details in (ARITHMETIC | SOLVER | REGULARIZER).items():
+        option = OPTIONS[name if name in SOLVER else "regularizer"]
+        title = "sums and rounding" if name in ARITHMETIC else option.group.lower()
         more: dict[str, Any] = {"nargs": "+", "type": None} if name in several else {}
         group(parser, title).add_argument(f"--{name.replace('_', '-')}", **details | more)
 

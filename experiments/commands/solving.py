@@ -12,7 +12,7 @@ import lowprec
 from krylov._frontend import Data, for_command, solve_checked
 
 from ..text import plain_table, printable
-from .options import add_solver_flags, arithmetic_for, group, or_none, parts_from
+from .options import ARITHMETIC, add_solver_flags, arithmetic_for, given, group, or_none, parts_from
 from .own_method import method_from
 
 BLUR = ("boundary", "centre", "product", "psf_background")
@@ -81,10 +81,12 @@ def solve(
 
 
 def method_line(result: krylov.Result, options: argparse.Namespace) -> str:
-    """Name the method and its formats."""
+    """Name the method, its formats, and any other settings of the arithmetic."""
     chosen = arithmetic_for(vars(options))
     default = chosen["default"] if isinstance(chosen, dict) else chosen
     parts = [f"{part} in {name}" for part, name in parts_from(vars(options)).items()]
+    settings = given(vars(options), ["rounding", "accumulate", *ARITHMETIC])
+    parts += [f"{name}={value}" for name, value in settings.items() if value != "nearest"]
     return ", ".join([f"{result.method} in {getattr(default, 'format', default)}", *parts])
 
 

@@ -6,6 +6,7 @@ import itertools
 import os
 from collections.abc import Iterable
 
+import lowprec
 from krylov._frontend import OWN_AXES, Labelled, Settings, cell, listed
 
 from .options import ARITHMETIC, REGULARIZER, SOLVER, given, parse_option, solver_options
@@ -75,6 +76,9 @@ def _split(entries: Iterable[object]) -> list[object]:
 
 
 def _parsed(name: str, value: object) -> object:
+    if name == "unit" and isinstance(value, dict):  # a TOML table
+        fields = {key: tuple(v) if isinstance(v, list) else v for key, v in value.items()}
+        return lowprec.MatrixUnit(**fields)
     if not isinstance(value, str):
         return value
     name = name.removeprefix("solve.")

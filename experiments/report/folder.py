@@ -15,7 +15,9 @@ def write_figures(judgement: Judgement, against: str | None, folder: Path) -> in
     taken: set[str] = set()
     for title, drawing in _drawings(judgement, against):
         if drawing is not None:
-            stem = re.sub(r"[^\w=]+", "-", title).strip("-")[-120:]
+            stem = re.sub(
+                r"\W+", "-", re.sub(r" \(b = [^)]*\)| \(random solution\)", "", title)
+            ).strip("-")[-120:]
             # Some file systems ignore case.
             stem += f"-{len(taken)}" if stem.lower() in taken else ""
             taken.add(stem.lower())

@@ -65,7 +65,8 @@ def drawn_heat_map(verdict: Verdict) -> Drawing | None:
     if (formats := verdict.formats[~is_double(verdict.formats)]).empty:
         return None
     exponents, significands = (sorted(formats[name].unique()) for name in WIDTHS)
-    size = 0.8 + 0.6 * max(len(significands), 2), 0.7 + 0.34 * len(exponents)
+    deepest = formats.groupby(WIDTHS).size().max()
+    size = 0.8 + 0.6 * max(len(significands), 2), 0.7 + 0.34 * len(exponents) * deepest
     with figures.canvas(1, 1, size) as (figure, (axes,)):
         for (e, m), names in formats.groupby(WIDTHS).groups.items():
             for number, name in enumerate(names):  # those that share a cell lie in stripes
@@ -74,13 +75,13 @@ def drawn_heat_map(verdict: Verdict) -> Drawing | None:
                 x, y = significands.index(m), exponents.index(e) - 0.46 + (number + 0.5) * height
                 frame = "black" if name == verdict.recommended else "none"
                 axes.barh(y, 0.95, height, x - 0.475, color=colour, edgecolor=frame)
-                text = f"{formats.error[name]:.2g} {mark}"
-                points = 6.5 if len(names) < 3 else 16 / len(names)
+                text = f"{printable(name)}\n{formats.error[name]:.2g} {mark}"
+                points = min(6.5, 60 / len(name))
                 axes.text(x, y, text, ha="center", va="center", fontsize=points)
         axes.set_xticks(range(len(significands)), significands)
         axes.set_yticks(range(len(exponents)), exponents)
         axes.set(xlim=(-0.5, len(significands) - 0.5), ylim=(-0.5, len(exponents) - 0.5))
-        axes.set(xlabel="stored significand bits", ylabel="exponent")
+        axes.set(xlabel="stored significand bits", ylabel="exponent bits")
         axes.set_title(printable(verdict.labels["method"]))
     return Drawing(figure, formats.reset_index())
 

@@ -181,8 +181,8 @@ def summary_latex(judgement: Judgement) -> str:
     header, rows = summary(judgement)
     kept = [i for i in range(len(header)) if not rows or any(row[i] is not None for row in rows)]
     header, rows = [header[i] for i in kept], [[row[i] for i in kept] for row in rows]
-    opening = r"{\footnotesize\setlength{\tabcolsep}{3pt}\noindent"
-    return f"{opening}\n{latex_table(header, rows, line=92)}}}\n"
+    opening = r"{\scriptsize\setlength{\tabcolsep}{2.5pt}\renewcommand{\arraystretch}{1.2}\noindent"
+    return f"{opening}\n{latex_table(header, rows, line=94)}}}\n"
 
 
 def summary_text(judgement: Judgement) -> str:

@@ -19,7 +19,7 @@ Style: TypeAlias = dict[str, Any]  # Matplotlib's keyword arguments
 # grey, a method is known by its marker.
 _COLOURS = ("#0072B2", "#E69F00", "#000000", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#888888")
 _MARKERS = "os^Dv<>ph"
-_DASHES = ((), (4, 1.6), (1, 1.3), (6, 1.4, 1, 1.4), (9, 3), (3, 1.2, 1, 1.2, 1, 1.2))
+_DASHES = ((), (4, 1.6), (1, 1.3), (6, 1.4, 1, 1.4), (2, 3.5), (3, 1.2, 1, 1.2, 1, 1.2))
 _LINE: Style = {"linewidth": 1.1, "markersize": 3.5, "markerfacecolor": "white", "mew": 0.8}
 _CROSSES = {"overflow": "X", "underflow": "P", "breakdown": "*", "stalled": "8"}
 _COLUMN, _PAGE = 3.4, 7.0  # inches
@@ -163,7 +163,7 @@ class _Looks:
         entries += [
             (status, _cross(status, "0.3", 0) | {"linestyle": "None"})
             for status in _CROSSES
-            if status in statuses and not any(f": {status} at" in text for text, _ in entries)
+            if status in statuses
         ]
         _legend(list(panels), entries, own, literal=drawn[0].label is None)
 
@@ -177,13 +177,13 @@ def _legend(
     handles = [Line2D([], [], **style) for _, style in entries]
     # Matplotlib drops a label that starts with an underscore, so the texts are set later.
     blanks = ["x"] * len(entries)
-    look: Style = {"handlelength": 3, "columnspacing": 1.2, "labelspacing": 0.3}
+    look: Style = {"handlelength": 3.5, "columnspacing": 1.2, "labelspacing": 0.3}
     if not own:
         legend = panels[0].legend(handles, blanks, fontsize="small", **look)
     else:
         figure: Any = panels[0].figure
         width, height = figure.get_size_inches()
-        entry = 0.5 + 0.052 * max(len(text) for text, _ in entries)  # inches
+        entry = 0.52 + 0.052 * max(len(text) for text, _ in entries)  # inches
         columns = max(int((width - 0.4) / entry), 1)
         figure.set_size_inches(width, height + 0.14 * math.ceil(len(entries) / columns))
         look |= {"fontsize": _POINTS - 1, "frameon": False, "ncols": columns}
@@ -212,6 +212,8 @@ def _scale(axes: "Axes", chart: Chart, curves: Sequence[Curve], own: bool) -> fl
         upright = 90 if sum(map(len, chart.ticks)) > 24 else 0
         names = list(map(_printable, chart.ticks))
         axes.set_xticks(range(len(names)), names, rotation=upright, parse_math=False)
+    elif _is_lopsided(chart, curves):
+        axes.set_xscale("log")
     else:
         axes.xaxis.set_major_locator(
             MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
@@ -228,6 +230,19 @@ def _scale(axes: "Axes", chart: Chart, curves: Sequence[Curve], own: bool) -> fl
         margin = max((high / low) ** 0.06, 1.02)
         axes.set_ylim(low / margin, high * margin)
     return top
+
+
+def _is_lopsided(chart: Chart, curves: Sequence[Curve]) -> bool:
+    """Tell whether a linear axis would hide the methods that need few reductions."""
+    ends: dict[str, float] = {}
+    for curve in curves:
+        ends[curve.method] = max(ends.get(curve.method, 0), curve.x[-1])
+    is_positive = all(curve.x[0] > 0 for curve in curves)
+    return (
+        chart.xlabel == "reductions"
+        and is_positive
+        and max(ends.values()) > 10 * min(ends.values())
+    )
 
 
 def plain_ticks(axes: "Axes", ratio: float) -> None:

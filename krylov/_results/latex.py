@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LINE = 68  # characters across the text of an article
-_LONG = 16  # characters, above which a cell may be wrapped
+_LONG = 11  # characters, above which a cell may be wrapped
 
 
 def to_latex(table: "pd.DataFrame", path: str | os.PathLike[str] | None = None) -> str:
@@ -73,10 +73,7 @@ def latex_table(header: Sequence[str], rows: Iterable[Sequence[object]], line: i
 
 def _widths(rows: Sequence[Sequence[object]], line: int) -> list[int]:
     """Return each column's width in characters, narrowing the widest until the table fits."""
-    columns = [
-        [f"{value:.3g}" if isinstance(value, float) else str(value) for value in column]
-        for column in zip(*rows, strict=True)
-    ]
+    columns = [list(map(_as_set, column)) for column in zip(*rows, strict=True)]
     widths = [max(map(len, column)) for column in columns]
     # A word is never broken.
     least = [max(_LONG, *map(len, " ".join(column).split()), 0) for column in columns]
@@ -86,13 +83,20 @@ def _widths(rows: Sequence[Sequence[object]], line: int) -> list[int]:
     return widths
 
 
+def _as_set(value: object) -> str:
+    """Return text about as long as a cell will be on the page."""
+    if isinstance(value, float):
+        return f"{value:.3g}".replace("e", "xx10")
+    return "".join("x" * 10 if "U+" in escaped(letter) else letter for letter in str(value))
+
+
 def _cell(value: object, width: int) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         return _number(float(value))
     if value is None:
         return "--"
     text = escaped(str(value))
-    if len(str(value)) <= width:
+    if len(_as_set(value)) <= width:
         return text
     return rf"\parbox[t]{{{width / 2:g}em}}{{\raggedright\strut {text}\strut}}"
 

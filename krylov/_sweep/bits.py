@@ -73,8 +73,8 @@ def fewest_bits(
 
     The goal is to converge, if `rtol` or `normal_rtol` is given, and otherwise an error `within`
     a factor of fp64's. Success is not monotone in bits, so an answer must meet the goal on every
-    draw, and still meet it when any one part is given a next wider format. The parts that move
-    the most bytes are narrowed first.
+    draw, and still meet it when any one part is given a next wider format. All parts are
+    narrowed to 32 bits, then to 16, then further, each time from the one that moves the most bytes.
 
     Parameters
     ----------
@@ -153,7 +153,14 @@ def search_bits(
     import pandas as pd
 
     axes = _axes(given, options)
-    draws, cases, about = plan(replace(axes, formats=[]), pictures=False)
+    # The draws are planned with one part named, as every trial has: only then may fp64, which no
+    # unit takes, be the default beside a unit.
+    fixed = dict(options.get("arithmetic") or {})
+    named = replace(axes, formats=[], options=options | {"arithmetic": {"x": FP64} | fixed})
+    draws, cases, about = plan(named, pictures=False)
+    draws = [replace(job, parts={part: job.parts[part] for part in fixed}) for job in draws]
+    if "x" not in fixed:
+        del about.fixed["part.x"]
     task = _task(given, axes, draws, cases[draws[0].data])
     with open_runner(how, cases, None) as runner:
         trials = Trials(draws, runner, task.goal, how.workers > 1 or how.executor is not None)

@@ -27,7 +27,7 @@ def checked_parts(given: Mapping[str, Any]) -> dict[str, Format | BlockFormat | 
 
 def is_exact(choice: object) -> TypeGuard[str]:
     """Tell whether a part is "exact": fp64, with exact sums."""
-    return isinstance(choice, str) and choice == "exact"
+    return isinstance(choice, str) and choice.lower() == "exact"
 
 
 def checked_option(name: str, value: Any) -> Any:

@@ -3,7 +3,7 @@
 import itertools
 import uuid
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lowprec import Arithmetic, Format
 from lowprec._backend import FP64, fits
@@ -93,23 +93,39 @@ def _precisions(axes: Axes, varied: list[Variation]) -> Iterator[_Precision]:
         formats, axes.roundings, axes.accumulators, enumerate(varied)
     ):
         parts = dict(variation.parts)
-        shared = {name: value for name, value in variation.options.items() if name in OF_ARITHMETIC}
         format = parts.pop("default", format)
-        ar = Arithmetic(format, rounding, accumulate, **shared)
-        if (choice := (ar.format, ar.rounding, ar.accumulate, number)) in seen:
+        shared = _for_arithmetic(variation.options, format == FP64 and not parts, rounding, axes)
+        whole: Any = with_parts(
+            shared | {"format": format, "rounding": rounding, "accumulate": accumulate}, parts
+        )
+        ar = whole["default"] if parts else whole
+        # Not the accumulator that a unit implies, so that its rows stand beside those of fp64.
+        accumulate = accumulate and Arithmetic(accumulate=accumulate).accumulate
+        if (choice := (ar.format, ar.rounding, accumulate, number)) in seen:
             continue
         seen.add(choice)
         arithmetic = {name: value for name, value in shared.items() if value != OF_ARITHMETIC[name]}
-        arithmetic |= {"format": format, "rounding": ar.rounding, "accumulate": ar.accumulate}
-        with_parts(arithmetic, parts)
+        arithmetic |= {"format": format, "rounding": ar.rounding, "accumulate": accumulate}
         labels: dict[str, Cell] = {
             "format": ar.format.name,
             "exponent_bits": ar.format.exponent_bits,
             "significand_bits": ar.format.precision - 1,
             "rounding": ar.rounding,
-            "accumulate": cell(ar.accumulate),
+            "accumulate": cell(accumulate),
         }
         yield _Precision(number, labels | variation.labels, arithmetic, parts, variation.method)
+
+
+def _for_arithmetic(
+    options: Settings, is_double: bool, rounding: str | int, axes: Axes
+) -> Settings:
+    """Return the settings of `Arithmetic`, less those that are meant for the sweep's other runs."""
+    lacked = []
+    if is_double and (len(axes.formats) > 1 or axes.vary):
+        lacked.append("unit")
+    if len(axes.roundings) > 1 and "stochastic" not in Arithmetic("fp16", rounding).rounding:
+        lacked += ["random_bits", "random_rule"]
+    return {k: value for k, value in options.items() if k in OF_ARITHMETIC and k not in lacked}
 
 
 def _jobs(

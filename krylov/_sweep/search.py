@@ -9,6 +9,9 @@ from lowprec import Format
 from lowprec._backend import FP64, fits
 
 Choice: TypeAlias = Mapping[str, Format]  # a format for each part that is searched
+# All parts are narrowed as far as one floor before any goes below it. Otherwise the first part
+# would use up all the steps or accuracy that there are to spare, and leave the others in fp64.
+_FLOORS = (32, 16, 0)
 
 
 class Trial(NamedTuple):
@@ -23,6 +26,7 @@ class Miss(NamedTuple):
 
     trial: Trial
     reason: str
+    distance: float = 0.0  # the residual or error that it reached
 
 
 FirstMiss: TypeAlias = Callable[[Sequence[Trial]], Miss | None]
@@ -55,18 +59,23 @@ class Search:
 
     def run(self) -> None:
         """Search, taking the parts in the order of the candidates."""
-        while unsettled := [part for part in self.choice if part not in self.refused]:
-            for part in unsettled:
-                self._narrow(part)
+        for floor in _FLOORS:
+            self.refused.clear()
+            while unsettled := [part for part in self.choice if part not in self.refused]:
+                for part in unsettled:
+                    self._narrow(part, floor)
 
     def one_less(self, part: str) -> tuple[Format, Miss] | None:
-        """Return the widest format that is cheaper than a part's, with what is wrong with it."""
-        refused = self.refused[part].items()
-        return max(refused, key=lambda entry: (entry[0].bits, entry[0].precision), default=None)
+        """Return the next cheaper format that came closest, with what is wrong with it."""
 
-    def _narrow(self, part: str) -> None:
+        def nearness(entry: tuple[Format, Miss]) -> tuple[float, ...]:
+            return entry[0].bits, fits(entry[0], self.choice[part]), -entry[1].distance
+
+        return max(self.refused[part].items(), key=nearness, default=None)
+
+    def _narrow(self, part: str, floor: int) -> None:
         refused: dict[Format, Miss] = {}
-        while (format := self._cheapest(part, refused)) is not None:
+        while (format := self._cheapest(part, floor, refused)) is not None:
             choice = self.choice | {part: format}
             if not (miss := self._first_miss(self._neighbours(choice))):
                 self.choice = choice
@@ -75,9 +84,10 @@ class Search:
             refused[format] = miss
         self.refused[part] = refused
 
-    def _cheapest(self, part: str, refused: dict[Format, Miss]) -> Format | None:
+    def _cheapest(self, part: str, floor: int, refused: dict[Format, Miss]) -> Format | None:
         """Bisect for the cheapest format that passes and does not fit in a refused one."""
-        untried = self._allowed[part] & (self._bits < self.choice[part].bits)
+        untried = (floor <= self._bits) & (self._bits < self.choice[part].bits)
+        untried &= self._allowed[part]
         for format in refused:
             untried &= ~self._fits[:, self._formats.index(format)]
         best = None

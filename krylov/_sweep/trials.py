@@ -1,5 +1,6 @@
 """The runs of a search for the fewest bits, and whether each meets the goal."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -41,10 +42,15 @@ class Goal(NamedTuple):
             how = f"{what}, against {reference:.3g} in fp64"
         else:
             return None
-        findings = [diagnosis["finding"].rstrip(".") for diagnosis in run["diagnoses"][:1]]
-        return (
-            ". ".join([f"{run['status']} at step {run['iterations']}, and {how}", *findings]) + "."
-        )
+        status, steps = run["status"], run["iterations"]
+        ending = f"after all {steps} steps" if status == "maxiter" else f"{status} at step {steps};"
+        # A stall's own finding would only repeat the residual.
+        causes = [
+            d["finding"]
+            for d in run["diagnoses"]
+            if f"{run['true_residual']:.3g}," not in d["finding"]
+        ]
+        return ". ".join([f"{ending} {how}", *causes[:1]]).rstrip(".") + "."
 
 
 class Trials:
@@ -55,6 +61,7 @@ class Trials:
         self._draws, self._runner, self._goal, self._together = draws, runner, goal, together
         self._outcomes: dict[str, Settings] = {}
         self._jobs: dict[str, Job] = {}
+        self._doubles: list[Settings] = []
 
     @property
     def rows(self) -> list[Row]:
@@ -78,8 +85,10 @@ class Trials:
         if self._together:
             self._run([self._job(trial) for trial in trials])
         for trial in trials:
-            if reason := self._goal.objection(self.outcome(trial), self._doubles[trial.draw]):
-                return Miss(trial, reason)
+            run = self.outcome(trial)
+            if reason := self._goal.objection(run, self._doubles[trial.draw]):
+                reached = run["true_residual" if self._goal.tolerance else "best_error"]
+                return Miss(trial, reason, math.inf if math.isnan(reached) else reached)
         return None
 
     def _job(self, trial: Trial) -> Job:
