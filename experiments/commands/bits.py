@@ -33,6 +33,7 @@ def register(commands: Commands) -> None:
     example = "lowprec bits A.mtx --random-solution --method gmres --restart 20 --rtol 1e-6"
     summary = "find the fewest bits that each part of a solve needs"
     parser = add_command(commands, "bits", summary, example, _run)
+    parser.usage = "%(prog)s PROBLEM [B_FILE] --method M [options]"
     add = parser.add_argument
     add("problem", metavar="PROBLEM", help=f"a file as for `lowprec solve`, or {', '.join(NAMED)}")
     add("b", metavar="B_FILE", nargs="?", help="default: b in the file, or else A @ ones")

@@ -42,10 +42,6 @@ def _flag(help: str, metavar: str | None = None, **details: Any) -> dict[str, An
     return {"help": help, "metavar": metavar} | details
 
 
-def _either(help: str) -> dict[str, Any]:
-    return {"help": help, "action": argparse.BooleanOptionalAction}
-
-
 def or_none(parse: Callable[[str], object]) -> Callable[[str], object]:
     """Read "none" too, and let a parser's own message through, which argparse would replace."""
 
@@ -64,7 +60,7 @@ def _derived(name: str) -> dict[str, Any]:
     option = OPTIONS[name]
     if option.metavar:
         return _flag(option.help, option.metavar, type=or_none(option.parse or str))
-    return _either(option.help) if option.default else _flag(option.help)
+    return _flag(option.help)
 
 
 # By their names in Python and in TOML. A flag that is not given is None.
@@ -87,7 +83,7 @@ ARITHMETIC = {
         f"sum as a GPU's matrix unit: {', '.join(lowprec.UNITS)}", "U", type=or_none(str)
     ),
     "norm": _flag("plain (default) or scaled", "KIND"),
-    "subnormals": _either("keep or flush subnormals"),
+    "subnormals": {"help": "keep or flush subnormals", "action": argparse.BooleanOptionalAction},
     "saturate": _flag("overflow to the largest value"),
     "random_bits": _flag("for stochastic rounding: use only so many", "N", type=or_none(int)),
     "random_rule": _flag("how IEEE P3109 uses those bits: A, B or C (default)", "RULE"),

@@ -17,6 +17,7 @@ def register(commands: Commands) -> None:
     """Add the command."""
     example = "lowprec solve A.mtx b.csv --method fcmrh --format fp16 --maxiter 40 --out x.npy"
     parser = add_command(commands, "solve", "solve a problem from files", example, _run)
+    parser.usage = "%(prog)s A_FILE [B_FILE] --method M [options]"
     add = parser.add_argument
     kinds = ".mtx, .rb, .mat, .npy, .npz, .tar.gz or text, or a data set with a PSF"
     add("A", metavar="A_FILE", help=f"{kinds}; FILE:NAME picks a variable")

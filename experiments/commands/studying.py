@@ -14,7 +14,7 @@ import lowprec
 from krylov._frontend import NAMED, Execution, Settings, listed
 
 from ..shell import command_line
-from .options import given
+from .options import SOLVER, given
 from .solving import BLUR, plain_warnings
 
 READING = ("order", "layout", "psf", *BLUR)
@@ -64,9 +64,9 @@ def command(opening: list[str], flags: Settings) -> str:
         if name == "bounds" and isinstance(value, tuple):
             value = ":".join("" if side is None else str(side) for side in value)
         texts = list(map(str, listed(value, name)))
-        if isinstance(value, bool):
+        if isinstance(value, bool) and "metavar" not in SOLVER.get(name, {}):
             words.append(flag if value else f"--no-{flag[2:]}")
-        elif name == "part" or texts[0].startswith("-"):
+        elif (name == "part" and len(texts) > 1) or texts[0].startswith("-"):
             words += [f"{flag}={text}" for text in texts]
         else:
             words += [flag, *texts]

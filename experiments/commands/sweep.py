@@ -41,6 +41,7 @@ def register(commands: Commands) -> None:
     )
     summary = "compare methods and formats over many runs"
     parser = add_command(commands, "sweep", summary, example, _run)
+    parser.usage = "%(prog)s [TOML_FILE] --problems X [X ...] --methods X [X ...] [options]"
     parser.add_argument(
         "config", nargs="?", metavar="TOML_FILE", help="settings named as the flags; flags win"
     )

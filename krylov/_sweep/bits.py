@@ -287,7 +287,8 @@ def _answer(
     search = Search({p: task.candidates[p] for p in order}, len(task.draws), trials.first_miss)
     search.run()
     formats = dict.fromkeys(task.used, FP64) | first.parts | search.choice
-    load = loads(data, task.options, trials.outcome(Trial(search.choice, 0)))
+    run = trials.outcome(Trial(search.choice, 0))
+    load = loads(data, task.options, run)
     parts = pd.DataFrame([_row(p, formats[p], load[p], search, task) for p in task.used])
     held, moved = zip(*(in_double[part].in_bytes(FP64.bits) for part in task.used), strict=True)
     names = {part: cell(format) for part, format in formats.items()}
@@ -295,7 +296,8 @@ def _answer(
     draws = f"{len(task.draws)} draws" if len(task.draws) > 1 else "1 draw"
     return FewestBits(
         message=f"The fewest bits for {first.labels['method']} on {first.labels['problem']}, for"
-        f" {task.goal}. Confirmed on {draws}, and with each part in the next wider formats.",
+        f" {task.goal}. Confirmed on {draws}, and with each part in the next wider formats. It"
+        f" takes {run['iterations']} steps, and {double['iterations']} in fp64.",
         table=parts,
         parts=parts,
         bytes_held=parts.bytes_held.sum(),

@@ -40,10 +40,10 @@ def _words(name: str, value: Any) -> list[str]:
     flag = name.replace("_", "-")
     if name == "parts":
         return ["--part", ",".join(f"{part}={format}" for part, format in value.items())]
-    if value is False and name in OPTIONS and not OPTIONS[name].default:
-        return ["no", f"--{flag}"]
+    if isinstance(value, bool) and name in OPTIONS and OPTIONS[name].metavar:
+        return [f"--{flag}", str(value).lower()]
     if isinstance(value, bool):
-        return [f"--{flag}" if value else f"--no-{flag}"]
+        return [f"--{flag}"] if value else ["no", f"--{flag}"]
     if isinstance(value, TV):
         exponent = [] if value.p == 1 else ["--p", f"{value.p:g}"]
         return ["--regularizer", "tv", "--shape", *map(str, value.shape), *exponent]
