@@ -8,25 +8,12 @@ from typing import Any
 import numpy as np
 
 import krylov
-from krylov._frontend import (
-    PICTURE_SUFFIXES,
-    Notes,
-    Picture,
-    blur_for,
-    check_picture_writable,
-    check_writable,
-    get_method,
-    picture_noise,
-    read_blurred,
-    read_picture,
-    shown_range,
-    whole_file,
-    write_picture,
-)
+from krylov._frontend import blur_for, files, get_method, picture_noise
 from lowprec._backend import Doubles
 
 from . import solving
 from .options import Commands, add_command, given, solver_options
+from .own_method import HELP, method_from
 
 _STEPS = 30
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
@@ -47,18 +34,18 @@ def register(commands: Commands) -> None:
     )
     add = parser.add_argument
     add("image", metavar="IMAGE", help="PNG, JPEG, TIFF, FITS, an array, or a data set with a PSF")
-    kinds = ", ".join(PICTURE_SUFFIXES)
+    kinds = ", ".join(files.PICTURE_SUFFIXES)
     add("--out", metavar="FILE", help=f"{kinds} (default NAME-sharp.png, here)")
     add("--figure", metavar="FILE", help=f"before and after, as {', '.join(_FIGURE_SUFFIXES)}")
-    add("--method", default="mm", metavar="M", help="see `lowprec methods` (default mm)")
+    add("--method", default="mm", metavar="M", help=f"{HELP} (default mm)")
     add("--no-scale", action="store_true", help="give the format the picture's own numbers")
     add("--progress", action=argparse.BooleanOptionalAction, default=True, help="show a bar")
     solving.add_run_flags(parser)
 
 
 def _run(options: argparse.Namespace) -> None:
-    notes = Notes()
-    found = read_blurred(options.image, options.psf, None, options.x_true, notes)
+    notes = files.Notes()
+    found = files.read_blurred(options.image, options.psf, None, options.x_true, notes)
     if (blurred := found.b) is None:
         raise ValueError(
             f"{options.image}: holds a true picture but no blurred one; to sharpen that picture "
@@ -66,11 +53,12 @@ def _run(options: argparse.Namespace) -> None:
         )
     out = options.out or f"{Path(notes.paths[0]).name.partition('.')[0]}-sharp.png"
     _check_outputs(out, options.figure, notes.paths)
-    background = getattr(options, "psf_background", None)
-    A = blur_for(found, options.boundary, options.centre, options.product, notes, background)
+    A = blur_for(
+        found, options.boundary, options.centre, options.product, notes, options.psf_background
+    )
     height, width, colours = blurred.pixels.shape
-    start = read_picture(options.x0, blurred) if options.x0 else None
-    if start is None and get_method(options.method).kind == "mm":
+    start = files.read_picture(options.x0, blurred) if options.x0 else None
+    if start is None and get_method(method_from(options.method)).kind == "mm":
         start = blurred.pixels  # It penalises the whole of x, so this only saves steps.
     with solving.plain_warnings():
         values = _with_defaults(vars(options) | {"x0": None})
@@ -107,16 +95,16 @@ def _run(options: argparse.Namespace) -> None:
         raise ValueError(f"no picture was written, since no step succeeded. {failures[0]}")
 
     sharp = np.dstack(planes)
-    solving.print_lines({"wrote": f"{out}, {write_picture(out, sharp, blurred)}"})
+    solving.print_lines({"wrote": f"{out}, {files.write_picture(out, sharp, blurred)}"})
     if options.figure:
         _write_figure(options.figure, blurred, sharp, found.x_true)
         solving.print_lines({"wrote": options.figure})
 
 
 def _check_outputs(out: str, figure: str | None, inputs: list[str]) -> None:
-    check_picture_writable(out)
+    files.check_picture_writable(out)
     if figure:
-        check_writable(figure, _FIGURE_SUFFIXES)
+        files.check_writable(figure, _FIGURE_SUFFIXES)
     taken = set(map(os.path.realpath, inputs))
     for path in filter(None, [out, figure]):
         if os.path.realpath(path) in taken:
@@ -126,7 +114,7 @@ def _check_outputs(out: str, figure: str | None, inputs: list[str]) -> None:
 
 def _with_defaults(values: dict[str, object]) -> dict[str, object]:
     """Fill in what makes a method safe on a photograph, where the user has not chosen."""
-    method = get_method(values["method"])
+    method = get_method(method_from(values["method"]))
     defaults: dict[str, object] = {"maxiter": _STEPS, "scale": not values["no_scale"]}
     if method.kind == "mm" and not given(values, ["transform"]):
         defaults["regularizer"] = "tv"
@@ -155,17 +143,19 @@ def _solve(
     return result
 
 
-def _write_figure(path: str, blurred: Picture, sharp: Doubles, truth: Picture | None) -> None:
+def _write_figure(
+    path: str, blurred: files.Picture, sharp: Doubles, truth: files.Picture | None
+) -> None:
     """Draw the pictures side by side, on one scale of brightness."""
     from .. import figures
 
     pictures = {"Before": blurred.pixels, "After": sharp} | (
         {"True": truth.pixels} if truth else {}
     )
-    black, white = shown_range(blurred, sharp)
+    black, white = files.shown_range(blurred, sharp)
     height, width = 4.5 * np.divide(sharp.shape[:2], max(sharp.shape[:2]))
     size = len(pictures) * max(width, 1), height + 0.3
-    with figures.canvas(1, len(pictures), size) as (figure, panels), whole_file(path) as file:
+    with figures.canvas(1, len(pictures), size) as (figure, panels), files.whole_file(path) as file:
         for axes, (title, pixels) in zip(panels, pictures.items(), strict=True):
             shown = ((pixels - black) / (white - black)).clip(0, 1)
             axes.imshow(shown, cmap="gray", vmin=0, vmax=1)

@@ -82,7 +82,9 @@ def _spectrum(block: _Block, vector: bool) -> np.ndarray:
     check_count(count)
     if "++" in block.form and not all(_PAIR.fullmatch(text) for _, text in block.lines):
         y = _ordinates(block.lines, count)
-        x = np.linspace(block.number("FIRSTX", np.nan), block.number("LASTX", np.nan), len(y))
+        first = block.number("FIRSTX", np.nan)
+        last = block.number("LASTX", first + block.number("DELTAX", np.nan) * (len(y) - 1))
+        x = np.linspace(first, last, len(y))
     else:
         x, y = np.concatenate([_pairs(*line) for line in block.lines] or [np.empty((0, 2))]).T
         x = x * block.number("XFACTOR", 1)

@@ -20,7 +20,8 @@ VALUE_LIKE = re.compile(
 _NAME_OR_UNIT = re.compile(r"-|\d-?[^\W\d]\D*")  # value-like, but at home in a header: 2theta
 _SETTING = re.compile(r"\W*[^\W\d][^\t;,]*?(?<!\d)[:=].*")  # Exposure (sec): 2.0E-2
 _DATE = re.compile(r"\W*(\d{4}([-/.]\d\d?){2}|\d\d?([-/.]\d\d?)[-/.]\d{2,4}|\d\d?:\d\d)\b.*")
-_CLOSING = re.compile(r"[^\w?,;].*|.*(\b|_)(end|eof).*|.*\w +\w.*", re.I)
+# Markup, the word "end", or several words. Fortran's ***** and a laboratory's <LOD are values.
+_CLOSING = re.compile(r"(?![*\s,;]+$|<\w+$)[^\w?,;].*|.*(\b|_)(end|eof).*|.*\w +\w.*", re.I)
 
 
 def header_above(lines: Iterable[tuple[int, str]], delimiter: str | None, width: int) -> list[str]:

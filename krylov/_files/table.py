@@ -9,7 +9,7 @@ import numpy as np
 from .errors import FileError, listing, quote
 from .limits import check_size
 from .surroundings import VALUE_LIKE, header_above, is_closing, is_units
-from .text import NUMBER, check_width, numbered, parse_rows, split
+from .text import NUMBER, cell_fault, check_width, numbered, parse_rows, split
 
 # In order of precedence: next to a semicolon or a tab, a comma is a decimal mark.
 _DELIMITERS = (";", "\t", ",", None)
@@ -51,9 +51,7 @@ def _body(lines: list[str], vector: bool) -> tuple[list[str], str | None]:
     start, delimiter = _first_row(lines)
     first = split(lines[start - 1], delimiter)
     header = header_above(list(numbered(lines[: start - 1]))[::-1], delimiter, len(first))
-    lines = [""] * (start - 1) + _without_closing(lines, _is_numeric, delimiter, len(first))[
-        start - 1 :
-    ]
+    lines = [""] * (start - 1) + _without_closing(lines, _is_numeric, delimiter, first)[start - 1 :]
     if delimiter == "," and len(header) != 2 and _is_decimal_column(lines, vector):
         return lines, None
     if len(header) == len(first) > 1 and not header[0] and first[0] and all(header[1:]):
@@ -75,11 +73,12 @@ def _body(lines: list[str], vector: bool) -> tuple[list[str], str | None]:
 
 
 def _without_closing(
-    lines: list[str], is_row: Callable[[str], object], delimiter: str | None, width: int
+    lines: list[str], is_row: Callable[[str], object], delimiter: str | None, row: list[str]
 ) -> list[str]:
     """Cut off what follows the last row, unless it may be a damaged one, which parsing names."""
     end = next(n for n in range(len(lines), 0, -1) if lines[n - 1] and is_row(lines[n - 1]))
     below = [(end + number, line) for number, line in numbered(lines[end:])]
+    width = max(index for index, cell in enumerate(row, 1) if cell)
     return lines[:end] if below and is_closing(below, delimiter, width) else lines
 
 
@@ -107,7 +106,7 @@ def _first_row(lines: list[str]) -> tuple[int, str | None]:
         del rows[0]
     if rows:
         return rows[0][1], rows[0][3]
-    if not any(VALUE_LIKE.fullmatch(cell) for _, line in heading for cell in _cells(line)):
+    if not any(VALUE_LIKE.fullmatch(cell) for _, line in heading for cell in _cells(line[:10_000])):
         raise FileError(
             f"holds no data, only text such as {quote(heading[0][1].strip())}; "
             "check that the file is complete",
@@ -172,9 +171,9 @@ def _column(raw: Sequence[str], lines: list[str], name: str) -> tuple[list[str],
             raise FileError(f"column {quote(name)} is empty; fill in the value", number)
         if ";" in cells[index]:
             raise FileError("the separator is not the header's; use the same throughout", number)
+        if not NUMBER.fullmatch(cells[index].rstrip(",")):
+            raise FileError(f"it {cell_fault(cells[index])}", number)
         column[number - 1] = cells[index]
-        if not NUMBER.fullmatch(cells[index]):
-            break  # Parsing will say what is wrong with it.
     if not any(column):
         raise FileError("holds no data below the header; check that the file is complete", start)
     return column, delimiter
@@ -191,9 +190,7 @@ def _rows_below(
     if first := next((number for number, line in numbered(lines) if index in numbers(line)), 0):
         columns = numbers(lines[first - 1])
         needed = columns & {0, index}  # A closing line such as `Points,3` starts with a word.
-        lines = _without_closing(
-            lines, lambda line: numbers(line) >= needed, delimiter, len(header)
-        )
+        lines = _without_closing(lines, lambda line: numbers(line) >= needed, delimiter, header)
         for number, line in numbered(lines[: first - 1]):
             if is_units(split(line, delimiter), columns - {index}):
                 lines[number - 1] = ""

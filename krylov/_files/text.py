@@ -37,20 +37,25 @@ _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16.
 def read_lines(file: IO[bytes]) -> list[str]:
     """Return the lines of a text file in any common encoding."""
     limits.check_text(file)
-    text = _decode(file.read()).rstrip("\x1a")  # DOS ends a file with Ctrl-Z.
-    if not text.isascii():
-        text = text.replace("\ufeff", "").replace("\u2212", "-")
-        # Such a space between digits groups thousands, and must not split the number in two.
-        text = re.sub(r"(?<=\d)[\xa0\u2009\u202f](?=\d)", "'", text)
+    text = plain(_decode(file.read()).rstrip("\x1a"))  # DOS ends a file with Ctrl-Z.
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         if re.search(r"[\x01-\x08\x0e-\x19]", text) or "\n" not in text:
             raise FileError(
                 "is not text or a known binary format; save it as .npy, .mat, .mtx or .csv"
             )
-        # Instruments pad text with zero bytes. Beside a number they stay, as a sign of damage.
-        text = re.sub(r"(?<=[^\W\d])\0+", "", text)
+        # Instruments pad words with zero bytes. Beside a number they stay, as a sign of damage.
+        text = re.sub(r"(?<![\w.])([^\W\d]\w*)\0+", r"\1", text)
     return text.split("\n")
+
+
+def plain(text: str) -> str:
+    """Replace what typesetting does to numbers."""
+    if text.isascii():
+        return text
+    text = text.replace("\ufeff", "").replace("\u2212", "-")
+    # Such a space between digits groups thousands, and must not split the number in two.
+    return re.sub(r"(?<=\d)[\xa0\u2009\u202f](?=\d)", "'", text)
 
 
 def _decode(data: bytes) -> str:
@@ -123,7 +128,7 @@ def parse_rows(lines: list[str], width: int, delimiter: str | None = None) -> np
         cells = [cell.strip() for cell in line.split(delimiter)]
         check_width(cells, width, number)
         for column, cell in enumerate(cells, 1):
-            if fault := _fault(cell):
+            if fault := cell_fault(cell):
                 raise FileError(f"column {column} {fault}" if width > 1 else f"it {fault}", number)
     raise FileError("cannot be read as rows of numbers; save it again as plain CSV")
 
@@ -132,7 +137,8 @@ def _exponent_as_e(text: str) -> str:
     return text.replace("D", "e").replace("d", "e")
 
 
-def _fault(cell: str) -> str | None:
+def cell_fault(cell: str) -> str | None:
+    """Say why a cell is not a finite number, if it is not."""
     if not cell:
         return "is empty; fill in the value, writing 0 for zero"
     if re.fullmatch(r"\(?[-+\d.eE]*\d[ij]\)?", cell):

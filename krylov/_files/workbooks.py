@@ -13,7 +13,7 @@ from .arrays import Variable, Variables
 from .errors import FileError, listing, quote
 from .limits import check_size
 from .table import read_table
-from .text import NUMBER
+from .text import NUMBER, plain
 from .triplets import index_words
 
 _Rows = list[list[str]]
@@ -68,14 +68,14 @@ def _rows(values: Any, formulas: Any) -> Iterator[list[str]]:
 
 def _text(cell: object) -> str:
     """Write a cell without anything that would separate cells."""
-    return "" if cell is None else re.sub(r'[\s;"]+', " ", str(cell)).strip()
+    return "" if cell is None else re.sub(r'[\s;"]+', " ", plain(str(cell))).strip()
 
 
 def _variable(rows: _Rows, column: str | None, vector: bool) -> Variable:
     """Its shape counts the rows and columns with a number, which is enough to choose a sheet by."""
     places = [[j for j, cell in enumerate(row) if NUMBER.fullmatch(cell)] for row in rows]
     shape = sum(map(bool, places)), len(set().union(*places))
-    width = max(map(len, rows), default=0) + 1  # so that a single column has its separator too
+    width = max([2, *map(len, rows)])  # so that a single column has its separator too
     lines = ["\t".join(row + [""] * (width - len(row))) if any(row) else "" for row in rows]
     if not shape[0] and not any(cell.startswith("=") for row in rows for cell in row):
         return Variable(fault="is a sheet without numbers")

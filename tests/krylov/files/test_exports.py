@@ -74,7 +74,15 @@ def test_no_damaged_row_hides_among_them(row, place):
 
 
 @pytest.mark.parametrize(
-    "content", [f"1|2\n{END}\n3|4", "1\n2\noverflow", f"1|2\nabc|def\n{END}", f"1|2\n{END}\n3|4x"]
+    "content",
+    [
+        f"1|2\n{END}\n3|4",
+        "1\n2\noverflow",
+        "1\n2\n*****",
+        "1|2|\nx|4",
+        f"1|2\nabc|def\n{END}",
+        f"1|2\n{END}\n3|4x",
+    ],
 )
 def test_nothing_that_may_be_a_row_closes_a_table(content):
     with pytest.raises(ValueError, match=r"line [23]: "):
