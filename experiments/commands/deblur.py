@@ -19,8 +19,8 @@ _STEPS = 30
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 _COLOURS = ("red", "green", "blue")
 _TOO_WIDE = (
-    "The picture holds detail that this PSF would have blurred away, so it is sharpened with "
-    "caution; try a narrower PSF."
+    "The picture holds detail that this PSF would have blurred away, so the PSF may be too wide. "
+    "The picture is sharpened less than usual, to avoid ripples; try a narrower PSF."
 )
 
 
@@ -67,7 +67,7 @@ def _run(options: argparse.Namespace) -> None:
     solving.print_lines(
         {"picture": f"{height} x {width}, {kind}", **dict(sorted(notes.sources.items()))}
     )
-    if blurred.cards is not None and not out.lower().endswith(".fits"):
+    if blurred.headers and not out.lower().endswith(".fits"):
         notes.warnings.append(
             f"{out} cannot hold the FITS header and its sky coordinates; --out NAME.fits keeps them"
         )

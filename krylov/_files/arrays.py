@@ -32,7 +32,7 @@ class Variable(NamedTuple):
     origin: str = ""
     header: tuple[str, ...] = ()  # the words above a table
     profile: bytes | None = None  # a picture's ICC colour profile
-    cards: Any = None  # the header of a FITS image, as Astropy holds it
+    headers: tuple[Any, ...] = ()  # of a FITS image: its own, and the file's first
 
 
 # A file with one nameless array has the single key "".

@@ -27,7 +27,7 @@ class Picture(NamedTuple):
     alpha: np.ndarray | None = None
     profile: bytes | None = None
     noise_floor: float = 0.0  # about what rounding or compression has added to a pixel
-    cards: Any = None  # the header of a FITS image
+    headers: tuple[Any, ...] = ()  # as in `Variable`
 
 
 class Blurred(NamedTuple):
@@ -153,7 +153,10 @@ def _only_psf(file: Source) -> str:
             f"holds several PSFs, {listing(names)}; choose one, as in {file.path}:{names[-1]}"
         )
     if not names:
-        raise FileError("holds no PSF; give one, as --psf FILE or --psf gaussian:2")
+        raise FileError(
+            "holds no PSF (the point-spread function of the blur); "
+            "give one, as --psf FILE or --psf gaussian:2"
+        )
     return names[0]
 
 
@@ -186,7 +189,7 @@ def _picture(file: Source, name: str, role: str, notes: Notes) -> Picture:
     typed = variable.kind == "picture" or (stored.dtype == np.uint8 and pixels.max() > 1)
     dtype = stored.dtype.newbyteorder("=") if typed else np.dtype(float)
     floor = 1.2 if suffix_of(file.path) in (".jpg", ".jpeg") else 0.4 if dtype.kind in "iu" else 0.0
-    return Picture(pixels[..., :colours], dtype, alpha, variable.profile, floor, variable.cards)
+    return Picture(pixels[..., :colours], dtype, alpha, variable.profile, floor, variable.headers)
 
 
 def _grid(file: Source, name: str, notes: Notes) -> Grid:

@@ -68,8 +68,8 @@ def read_matrix_market(raw: list[str]) -> np.ndarray | sparse.coo_array:
     A = from_triplets(entries, (m, n), lines)
     if mirror and (stray := outside_triangle(A, mirror)).any():
         raise FileError(
-            "the entry is outside the one triangle that this symmetry stores; "
-            "remove it, or write 'general' in the banner",
+            f"a {symmetry} file lists one triangle, and this entry is in the other; "
+            "remove it, or write 'general' on the first line",
             line_of(lines, int(stray.argmax())),
         )
     return mirrored(A, mirror) if mirror else A

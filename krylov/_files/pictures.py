@@ -212,10 +212,8 @@ def _fits_variables(file: IO[bytes], stack: ExitStack) -> Variables:
     for index, unit in enumerate(few(units)):
         if unit.is_image and unit.shape:
             name = unit.name if unit.name and unit.name not in variables else f"HDU{index}"
-            cards = unit.header.copy()
-            if index:  # The first header describes the observation of which this is a part.
-                cards.extend(units[0].header, unique=True)
-            variables[name] = Variable(unit.shape, partial(load, index), "picture", cards=cards)
+            headers = unit.header, units[0].header
+            variables[name] = Variable(unit.shape, partial(load, index), "picture", headers=headers)
     return variables
 
 

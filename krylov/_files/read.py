@@ -161,7 +161,9 @@ def read_system(
 def _matrix(file: Source, name: str) -> Matrix:
     with file.loaded(name) as stored:
         if file.variables[name].kind == "picture" and not name:
-            raise FileError("is a picture, not a matrix; give its blur with --psf")
+            raise FileError(
+                "is a picture, not a matrix; to deblur it, describe its blur with --psf"
+            )
         array = checked(stored)
         if array.ndim != 2:
             raise FileError("is not a matrix; save an array of two dimensions")

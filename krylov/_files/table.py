@@ -64,7 +64,8 @@ def _body(lines: list[str], vector: bool) -> tuple[list[str], str | None]:
         second = next(filter(None, lines[start:]), "")
         if not header and second.count(".") == len(first):
             raise FileError(
-                "0, 1, ... may be column labels or data; remove the line, or write 0.0 for its 0",
+                "0, 1, ... may be column labels or data; "
+                "remove the line if they are labels, or else write its 0 as 0.0",
                 start,
             )
     if delimiter and len(header) == len(first) and header[-1] and not first[-1]:

@@ -97,8 +97,10 @@ def interpret(
         if not (rows == m if settled else likely and dense.shape[1] == 3):
             return Reading(dense, doubts=() if settled else (f"{_AS_DENSE}; {_SETTLE}",))
         if not settled:
-            doubt = f"was read as triplets, but could be a dense {dimensions(dense.shape)} matrix"
-            doubts.append(f"{doubt}; {_SETTLE}")
+            doubts.append(
+                "was read as triplets (i, j, value), "
+                f"but could be a dense {dimensions(dense.shape)} matrix; {_SETTLE}"
+            )
     check_size((m, n), len(entries))
     i, j = entries[:, :2].T.astype(np.int32) - base
     if not sized and _bounds_the_rest(table) and _may_count(table):
@@ -107,9 +109,15 @@ def interpret(
             f"{len(table) - 1} follow, so it was read as an entry; check that the file is complete"
         )
     if sized and base and reach[0] < m and reach[1] < n and not layout[-1].isdigit():
-        doubts.append("may count from 0 or from 1; --layout triplets0 or triplets1 settles it")
+        doubts.append(
+            "has indices that may count from 0 or from 1, and 1 was assumed; "
+            "--layout triplets0 or triplets1 settles it"
+        )
     if m == n and (i > j).any() != (i < j).any():
-        doubts.append("lists one triangle only, which was not mirrored")
+        doubts.append(
+            "lists one triangle only, and was read as a triangular matrix; "
+            "if it is symmetric, list the other triangle too"
+        )
     how = f"{len(entries)} triplets counted from {base}"
     return Reading(sparse.coo_array((entries[:, 2], (i, j)), shape=(m, n)), how, tuple(doubts))
 

@@ -152,9 +152,11 @@ def _misfit(
         words = (way for way, found in zip(best, (x_true, b), strict=True) if found.is_image)
         other = ",".join(dict.fromkeys(words))
         return [
-            f"A x_true misses b by {misfits[order]:.1%}, but only by {misfits[best]:.1%} with the "
-            f'images flattened otherwise; use --order {other} (order="{other}" in Python)'
+            f"A @ x_true misses b by {misfits[order]:.1%}, but only by {misfits[best]:.1%} with "
+            f'the images flattened otherwise; use --order {other} (order="{other}" in Python)'
         ]
     if misfits[order] > 0.9:
-        return [f"A x_true misses b by {misfits[order]:.0%}; check that they belong together"]
+        return [
+            f"A @ x_true misses b by {misfits[order]:.0%}; check that the three belong together"
+        ]
     return []

@@ -71,7 +71,7 @@ def _save(file: IO[bytes], suffix: str, pixels: np.ndarray, like: Picture) -> No
     elif suffix == ".mat":
         scipy.io.savemat(file, {"x": pixels})
     elif suffix == ".fits":
-        _save_fits(file, np.moveaxis(pixels, -1, 0) if channels > 1 else pixels, like.cards)
+        _save_fits(file, np.moveaxis(pixels, -1, 0) if channels > 1 else pixels, like.headers)
     elif suffix in (".tif", ".tiff"):
         import tifffile
 
@@ -91,10 +91,14 @@ def _save(file: IO[bytes], suffix: str, pixels: np.ndarray, like: Picture) -> No
         Image.fromarray(pixels).save(file, kind, quality=95, icc_profile=profile)
 
 
-def _save_fits(file: IO[bytes], planes: np.ndarray, cards: Any) -> None:
+def _save_fits(file: IO[bytes], planes: np.ndarray, headers: tuple[Any, ...]) -> None:
     """Keep the input's header, with its sky coordinates, but for what described the old numbers."""
-    if cards is not None:
-        cards = cards.copy()
+    cards = None
+    if headers:
+        own, first = headers
+        cards = own.copy()
+        if first is not own:  # It describes the observation of which the image is a part.
+            cards.extend(first, unique=True)
         # The coordinates count on axes of length 1 too, such as a radio map's frequency.
         planes = planes.reshape([cards[f"NAXIS{axis}"] for axis in range(cards["NAXIS"], 0, -1)])
         for key in _OF_THE_OLD_NUMBERS:

@@ -74,7 +74,9 @@ def load(
         source, name = A if is_operator(A) else as_matrix(A, "A"), "problem"
     if isinstance(source, str) and (psf is not None or is_data_set(source)):
         if order is not None or layout != "auto":
-            raise ValueError("order and layout are for a matrix; a blur knows its own order")
+            raise ValueError(
+                "order and layout are for a matrix, not a picture with a PSF; drop them"
+            )
         found = read_blurred(source, psf, rhs, truth, notes)
         matrix = blur_for(found, boundary, centre, product, notes, psf_background)
         data, solution = (
@@ -147,7 +149,7 @@ def blur_for(
             usual = ["peak", "middle"] if found.own_psf else ["middle", "peak"]
             centre = min(usual, key=lambda choice: misfit(make(choice)))
             notes.warnings.append(
-                f"{offset}; the {centre} was taken as its centre, and the other would shift the "
+                f"{offset}; the {centre} was taken as its centre, and a wrong centre shifts the "
                 "picture; --centre (centre= in Python) takes peak, middle or ROW,COLUMN"
             )
     A = make("middle" if centre is None else centre)
@@ -155,7 +157,9 @@ def blur_for(
         [f"blur by {notes.sources['A']}", *details, f"boundary {A.boundary}"]
     )
     if (miss := misfit(A)) > 0.3:
-        notes.warnings.append(f"A x_true misses b by {miss:.0%}; check the PSF and its centre")
+        notes.warnings.append(
+            f"the blurred x_true misses b by {miss:.0%}; check the PSF and its centre"
+        )
     return A
 
 
