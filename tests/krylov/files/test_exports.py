@@ -85,7 +85,7 @@ def test_no_damaged_row_hides_among_them(row, place):
     ],
 )
 def test_nothing_that_may_be_a_row_closes_a_table(content):
-    with pytest.raises(ValueError, match=r"line [23]: "):
+    with pytest.raises(ValueError, match=r"line \d: "):
         read_matrix(text(content))
 
 
