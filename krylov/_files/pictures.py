@@ -165,11 +165,9 @@ def _tiff_pixels(file: IO[bytes], page: "TiffPage") -> np.ndarray:
         pixels = np.moveaxis(pixels, 0, -1) if page.axes == "SYX" else pixels
         return _upright(pixels, page.tags.valueof(_ORIENTATION, 1))
     # Pillow has LZW and JPEG, for which tifffile needs another package, but only for some types.
-    pixels = None
-    if not (page.index or (page.bitspersample > 8 and (page.axes == "SYX" or not plain))):
-        pixels = _tiff_by_pillow(file, page)
-    if pixels is not None:
-        return pixels
+    suits = not (page.index or (page.bitspersample > 8 and (page.axes == "SYX" or not plain)))
+    if suits and (decoded := _tiff_by_pillow(file, page)) is not None:
+        return decoded
     if not plain:
         raise FileError("is a kind of TIFF that is not read; save it as plain grey or RGB")
     raise FileError(

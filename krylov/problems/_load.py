@@ -138,7 +138,9 @@ def blur_for(
         if not found.own_psf and any(abs(taps.sum() - 1) > 1e-12 for taps in psfs):
             psf = [[taps / taps.sum() for taps in row] for row in psf]
             details.append("scaled to a sum of 1")
-        if psf_background is None and (note := next(filter(None, map(background_note, psfs)), "")):
+        if psf_background is None and (
+            note := next(filter(None, map(background_note, psfs)), None)
+        ):
             notes.warnings.append(
                 f'{note}; --psf-background auto (psf_background="auto" in Python) subtracts it, '
                 "and 0 keeps it"

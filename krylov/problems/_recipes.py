@@ -70,8 +70,9 @@ def recipe_of(problem: Problem) -> Recipe | None:
 
 def _checksums(problem: Problem) -> list[int]:
     A = problem.A
+    vectors: list[Any] = [problem.b, problem.x_true]
     if sp.issparse(A):
         parts = [A.data, A.indices, A.indptr]
     else:
         parts = [A if isinstance(A, np.ndarray) else np.frombuffer(pickle.dumps(A), np.uint8)]
-    return [zlib.crc32(np.ravel(part).data) for part in (*parts, problem.b, problem.x_true)]
+    return [zlib.crc32(np.ravel(part).data) for part in parts + vectors]
