@@ -1,5 +1,6 @@
 """Telling, in double, whether A and M have the symmetry, sign and rank that a method needs."""
 
+import functools
 import math
 
 import numpy as np
@@ -57,7 +58,7 @@ class Contraction(Monitor):
 
     def report(self, steps: int, iterate: Iterate) -> Report:
         """Rounding errors, too, move a residual up and down, but only a small one."""
-        if iterate.residual <= max(self._least, self._first / 2):
+        if iterate.residual <= max(1.001 * self._least, self._first / 2):
             return Report()
         warning = Diagnosis(
             "no-contraction",
@@ -79,11 +80,12 @@ class Requirements(Monitor):
 
     def report(self, steps: int, iterate: Iterate) -> Report:
         """Leave the tests until they are asked for."""
-        return Report(symptoms=self._asymmetry, cause=lambda halt: self._cause(iterate, halt))
+        singular = functools.cache(lambda: self._singular_M(iterate))
+        return Report(symptoms=lambda: singular() or self._asymmetry(), cause=lambda _: singular())
 
-    def _cause(self, iterate: Iterate, halt: Halt | None) -> list[Diagnosis]:
+    def _singular_M(self, iterate: Iterate) -> list[Diagnosis]:
         setup, data = self._setup, self._setup.data
-        if setup.M is None or (halt is None and iterate.residual < 0.5):
+        if setup.M is None:
             return []
         suspect = data.residual(iterate.x)
         if double_norm(suspect) <= setup.parts.eps**0.5 * data.b_norm:
@@ -99,7 +101,7 @@ class Requirements(Monitor):
         if tests and M is not None and not isinstance(M, str):
             tests.append(("M", setup.in_double.direction, 1e-2))
         for matrix, product, tolerance in tests:
-            u, v = np.random.default_rng(0).standard_normal((2, setup.data.n))
+            u, v = np.random.default_rng(0).uniform(-1, 1, (2, setup.data.n))
             try:
                 Au, Av = product(u), product(v)
             except Halt:

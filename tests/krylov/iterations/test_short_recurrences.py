@@ -1,10 +1,12 @@
 """The classical methods far past convergence, with restarts, and with M and lam together."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
 import krylov
-from tests.support import A50, B50, distance
+from tests.support import A50, B50, CLASSICAL, distance
 
 RANDOM = np.random.default_rng(7)
 TALL, NOISY = RANDOM.standard_normal((50, 10)), RANDOM.standard_normal(50)
@@ -92,3 +94,40 @@ def test_the_part_A_rounds_the_residual_unless_that_is_named(method):
         for more in ({}, {"residual": "fp64"})
     )
     assert refined.true_residual < 1e-6 < 1e-5 < coarse.true_residual
+
+
+@pytest.mark.parametrize("options", [{"method": "richardson"}, {"method": "gmres", "restart": 3}])
+def test_exact_residuals_refine_past_the_condition_number(options):
+    A, b = krylov.problems.randsvd(12, 1e11).A, NOISY[:12]
+    rational = np.vectorize(Fraction)
+
+    def error(x):
+        residual = rational(b) - rational(A) @ rational(x)
+        return np.linalg.norm(np.linalg.solve(A, residual.astype(float))) / np.linalg.norm(x)
+
+    exact, double = (
+        krylov.solve(A, b, M="lu", arithmetic={"residual": residual}, **options).x
+        for residual in ("exact", "fp64")
+    )
+    assert error(exact) < 2e-16 < 1e-9 < error(double)
+
+
+@pytest.mark.parametrize("method", ["landweber", "fista", "sparsa"])
+def test_a_solution_on_the_bounds_has_converged(method):
+    result = krylov.solve(np.eye(3), np.zeros(3), method, lam=0.0, bounds=(1, 2))
+    assert (result.status, result.warnings, result.x.tolist()) == ("converged", (), [1, 1, 1])
+
+
+@pytest.mark.parametrize("method", CLASSICAL)
+def test_a_singular_M_is_named(method):
+    M = np.diag(np.arange(50) > 2) / 8
+    result = krylov.solve(SPD, B50, method, M=M, maxiter=1000)
+    assert any("M is singular" in warning for warning in result.warnings)
+
+
+def test_the_other_causes():
+    assert "A is singular" in krylov.solve(NEUMANN, NOISY[:20], "cg").warnings[0]
+    rotation = [[0.1, 1], [-1, 0.1]]
+    assert "unit circle" in krylov.solve(rotation, [1, 0], "richardson", maxiter=2).warnings[0]
+    result = krylov.solve(TALL, NOISY, "fista", lam=1e3, normal_rtol=1e-9)
+    assert (result.status, result.x.any()) == ("converged", False)
