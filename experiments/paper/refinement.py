@@ -1,6 +1,6 @@
 """Iterative refinement in three precisions, after Carson and Higham (2018).
 
-The factorization is in fp16, the work in fp32 and the residuals in fp64.
+The factorization is in fp16. The work and the residuals are in fp32 and fp64, or in fp64 and exact.
 """
 
 import math
@@ -19,15 +19,36 @@ from .output import Claim, Output, Settings, Table
 
 _MODES = {3: "geometric singular values", 2: "one small singular value"}
 _SOLVERS = {"LU-IR": "richardson", "GMRES-IR": "gmres", "CMRH-IR": "cmrh"}
-_CYCLES = {"richardson": 40, "gmres": 8, "cmrh": 8}
-_SOLVED = 10 * lowprec.get_format("fp32").unit_roundoff
+_CYCLES = {"richardson": 100, "gmres": 8, "cmrh": 8}
+_CONDITIONS = ["rounded_condition", "infinity_condition"]
+_LU_BOUND = 1e4  # about the inverse of fp16's unit roundoff
+
+
+class _Precisions(NamedTuple):
+    working: str
+    residual: str
+    exponents: range  # of the condition numbers to try
+    shown: tuple[int, ...]
+    gmres_bound: float  # up to which the paper guarantees GMRES-IR
+
+    @property
+    def unit_roundoff(self) -> float:
+        return lowprec.get_format(self.working).unit_roundoff
+
+
+_PRECISIONS = {
+    "fp32": _Precisions("fp32", "fp64", range(1, 11), (2, 3, 4, 6, 8, 10), 1e8),
+    "fp64": _Precisions("fp64", "exact", range(1, 15), (2, 3, 4, 8, 12, 14), 1e12),
+}
 
 
 class _Cycle(NamedTuple):
+    working: str
     solver: str
     mode: int
     condition: float
     rounded_condition: float  # rounding A to fp32 limits it to about 1e9
+    infinity_condition: float
     seed: int
     cycle: int
     forward: float
@@ -36,54 +57,62 @@ class _Cycle(NamedTuple):
 
 def run(settings: Settings) -> None:
     """Run the experiment and write its files."""
-    size, exponents = (24, (2, 6, 10)) if settings.quick else (100, tuple(range(1, 11)))
-    draws = settings.draws or (1 if settings.quick else 5)
-    output, factor = Output("refinement", settings), settings.format or "fp16"
-    table = pd.DataFrame(
-        cycle
-        for mode in _MODES
-        for exponent in exponents
-        for seed in range(settings.seed, settings.seed + draws)
-        for cycle in _solve_all(size, 10.0**exponent, mode, seed, factor)
-    )
-    keys = ["solver", "mode", "condition"]
-    solved = table[table.forward <= _SOLVED].groupby([*keys, "seed"]).cycle.min()
-    ends = table.groupby([*keys, "seed"]).last().assign(cycle=solved).fillna({"cycle": math.inf})
-    last = ends.groupby(keys).median()
-    _draw(output, table[table.seed == settings.seed], exponents)
-    tables = {
-        f"{words.capitalize()}: forward (backward) error, and cycles; median of {draws}": _errors(
-            last, mode
+    draws, factor = settings.draws or (1 if settings.quick else 5), settings.format or "fp16"
+    output, histories, tables, claims = Output("refinement", settings), [], {}, []
+    for precisions in _PRECISIONS.values():
+        size, exponents = (24, (2, 8)) if settings.quick else (100, precisions.exponents)
+        table = pd.DataFrame(
+            cycle
+            for mode in _MODES
+            for exponent in exponents
+            for seed in range(settings.seed, settings.seed + draws)
+            for cycle in _solve_all(size, 10.0**exponent, mode, seed, factor, precisions)
         )
-        for mode, words in _MODES.items()
-    }
-    output.write(table, tables, _claims(last, factor))
+        keys = ["solver", "mode", "condition"]
+        solved = table[table.forward <= 10 * precisions.unit_roundoff]
+        ends = table.drop(columns="working").groupby([*keys, "seed"]).last()
+        ends = ends.assign(cycle=solved.groupby([*keys, "seed"]).cycle.min())
+        last = ends.fillna({"cycle": math.inf}).groupby(keys).median()
+        name = f"{factor}, {precisions.working}, {precisions.residual}"
+        for mode, words in _MODES.items():
+            title = f"({name}), {words}: forward (backward) error, and cycles; median of {draws}"
+            tables[title] = _errors(last, mode)
+        claims += _claims(last, name, precisions)
+        histories.append(table)
+        _draw(output, table[table.seed == settings.seed], precisions)
+    output.write(pd.concat(histories), tables, claims)
 
 
-def _solve_all(size: int, condition: float, mode: int, seed: int, factor: str) -> list[_Cycle]:
-    problem = krylov.problems.randsvd(size, condition, mode, seed)
+def _solve_all(
+    size: int, condition: float, mode: int, seed: int, factor: str, precisions: _Precisions
+) -> list[_Cycle]:
     # The analysis takes the data to be exact in the working precision.
-    A = lowprec.chop(problem.A, "fp32")
-    b = lowprec.chop(
-        np.random.default_rng([seed, 1]).standard_normal(size) / condition**0.5, "fp32"
-    )
-    exact, rounded, cycles = _solution(A, b), np.linalg.cond(A), []
+    A = lowprec.chop(krylov.problems.randsvd(size, condition, mode, seed).A, precisions.working)
+    b = np.random.default_rng([seed, 1]).standard_normal(size) / condition**0.5
+    b, cycles = lowprec.chop(b, precisions.working), []
+    problem = mode, condition, np.linalg.cond(A), np.linalg.cond(A, np.inf), seed
+    inverse, exact = np.linalg.inv(A), lowprec.Arithmetic("fp64", accumulate="exact")
+    augmented = exact.operator(np.column_stack([b, -A]))
     for name, method in _SOLVERS.items():
-        for number, x in enumerate(_iterates(A, b, method, factor)):
-            forward = np.abs(x - exact).max() / np.abs(exact).max()
+        for number, x in enumerate(_iterates(A, b, method, factor, precisions)):
+            # From an exact residual the error is known to a few digits, however small it is.
+            residual = augmented @ np.append(1.0, x)
+            forward = np.abs(inverse @ residual).max() / np.abs(inverse @ b).max()
             scale = np.abs(A).sum(1).max() * np.abs(x).max() + np.abs(b).max()
-            backward = np.abs(_residual(A, b, x)).max() / scale
-            cycles.append(_Cycle(name, mode, condition, rounded, seed, number, forward, backward))
+            errors = forward, np.abs(residual).max() / scale
+            cycles.append(_Cycle(precisions.working, name, *problem, number, *errors))
     return cycles
 
 
-def _iterates(A: Doubles, b: Doubles, method: str, factor: str) -> list[Doubles]:
+def _iterates(
+    A: Doubles, b: Doubles, method: str, factor: str, precisions: _Precisions
+) -> list[Doubles]:
     """Return x at the start and after each cycle."""
-    parts = {"default": "fp32", "factor": factor, "residual": "fp64"}
+    parts = {"default": precisions.working, "factor": factor, "residual": precisions.residual}
     restart, iterates = None, [np.zeros(len(b))]
     if method == "richardson":
         parts["M"] = factor
-    else:  # products with the preconditioned matrix take twice the working precision
+    else:  # products with the preconditioned matrix are in double
         parts, restart = parts | {"A": "fp64", "M": "fp64"}, len(b)
     steps = restart or 1
 
@@ -102,23 +131,9 @@ def _iterates(A: Doubles, b: Doubles, method: str, factor: str) -> list[Doubles]
         maxiter=maxiter,
         callback=note,
         restart=restart,
-        side="left",
+        side="left" if restart else "right",
     )
     return iterates if result.iterations % steps == 0 else [*iterates, result.x]
-
-
-def _residual(A: Doubles, b: Doubles, x: Doubles) -> Doubles:
-    """Return the correctly rounded residual. A is in fp32, so it multiplies half of x exactly."""
-    high = lowprec.chop(x, lowprec.Format(27, None))
-    terms = np.column_stack([b, -A * high, -A * (x - high)])
-    return np.array([math.fsum(row) for row in terms])
-
-
-def _solution(A: Doubles, b: Doubles) -> Doubles:
-    x = np.zeros(len(b))
-    for _ in range(4):
-        x += np.linalg.solve(A, _residual(A, b, x))
-    return x
 
 
 def _errors(last: pd.DataFrame, mode: int) -> Table:
@@ -127,40 +142,45 @@ def _errors(last: pd.DataFrame, mode: int) -> Table:
         cycles = f" in {end.cycle:.0f}" if end.cycle < math.inf else ""
         return f"{end.forward:.0e} ({end.backward:.0e}){cycles}"
 
-    rounded = last.rounded_condition.loc["LU-IR", mode]
     rows = [
-        [f"{asked:.0e}", f"{actual:.0e}", *(cell(solver, asked) for solver in _SOLVERS)]
-        for asked, actual in rounded.items()
+        [*(f"{value:.0e}" for value in conditions), *(cell(s, conditions[0]) for s in _SOLVERS)]
+        for conditions in last.loc["LU-IR", mode][_CONDITIONS].itertuples()
     ]
-    return ["condition", "in fp32", *_SOLVERS], rows
+    return ["condition", "as rounded", "in the max norm", *_SOLVERS], rows
 
 
-def _reach(last: pd.DataFrame, solver: str, mode: int) -> float:
-    """Return the largest condition number up to which every problem was solved."""
+def _reach(last: pd.DataFrame, solver: str, mode: int, solved: float) -> tuple[float, float]:
+    """Return the condition number up to which every problem was solved, in both norms."""
     ends = last.loc[solver, mode]
-    solved = (ends.forward <= _SOLVED).cummin()
-    return float(f"{max(ends.rounded_condition[solved], default=0.0):.0e}")
+    reached = ends[(ends.forward <= solved).cummin()]
+    two, infinity = (float(f"{max(reached[norm], default=0.0):.1e}") for norm in _CONDITIONS)
+    return two, infinity
 
 
-def _claims(last: pd.DataFrame, factor: str) -> list[Claim]:
-    claims = []
-    for mode, words in _MODES.items():
-        plain, gmres, cmrh = (_reach(last, solver, mode) for solver in _SOLVERS)
-        claims += [
-            Claim(
-                f"{words}: with LU in {factor}, refinement converges up to about 1e4, then fails",
-                1e3 <= plain <= 1e5,
-                f"solved up to {plain:.0e}",
-            ),
-            Claim(f"{words}: GMRES-IR goes on to about 1e8", gmres >= 1e7, f"up to {gmres:.0e}"),
-            Claim(f"{words}: CMRH-IR goes as far (ours)", cmrh >= gmres, f"up to {cmrh:.0e}"),
-        ]
-    return claims
+def _claims(last: pd.DataFrame, name: str, precisions: _Precisions) -> list[Claim]:
+    """Each claim must hold for both kinds of matrix."""
+    solved, bound = 10 * precisions.unit_roundoff, precisions.gmres_bound
+    plain, gmres, cmrh = (
+        np.array([_reach(last, solver, mode, solved) for mode in _MODES]) for solver in _SOLVERS
+    )
+
+    def claim(statement: str, reach: Doubles, wanted: float | Doubles) -> Claim:
+        evidence = "solved up to {:.1e} (geometric) and {:.1e} (one small)".format(*reach)
+        return Claim(f"({name}): {statement}", bool(np.all(reach >= wanted)), evidence)
+
+    lu = f"LU-IR solves up to a condition number of {_LU_BOUND:.0e}"
+    return [
+        claim(f"{lu}, in the 2-norm", plain[:, 0], _LU_BOUND),
+        claim(f"{lu}, in the max norm", plain[:, 1], _LU_BOUND),
+        claim(f"GMRES-IR goes on to {bound:.0e}, in the 2-norm", gmres[:, 0], bound),
+        claim("CMRH-IR goes as far as GMRES-IR (ours)", cmrh[:, 0], gmres[:, 0]),
+    ]
 
 
-def _draw(output: Output, table: pd.DataFrame, exponents: tuple[int, ...]) -> None:
-    shown = [e for e in exponents if e in (2, 3, 4, 6, 8, 10)]
-    with output.figure("errors", 4, 3, (8.4, 8.0), sharey="row", sharex="col") as panels:
+def _draw(output: Output, table: pd.DataFrame, precisions: _Precisions) -> None:
+    shown = [e for e in precisions.shown if (table.condition == 10.0**e).any()]
+    name, u = "errors" if precisions.working == "fp32" else "errors-exact", precisions.unit_roundoff
+    with output.figure(name, 4, 3, (8.4, 8.0), sharey="row", sharex="col") as panels:
         places = [(mode, error) for mode in _MODES for error in ("forward", "backward")]
         cells = [(*place, solver) for place in places for solver in _SOLVERS]
         for axes, (mode, error, solver) in zip(panels, cells, strict=True):
@@ -168,8 +188,8 @@ def _draw(output: Output, table: pd.DataFrame, exponents: tuple[int, ...]) -> No
             for colour, exponent in zip(figures.PALETTE, shown, strict=False):
                 one = runs[runs.condition == 10.0**exponent]
                 axes.plot(one.cycle, one[error], ".-", color=colour, label=f"1e{exponent}")
-            axes.axhline(2.0**-24, color=figures.GREY, linestyle=":", linewidth=1)
-            axes.set(yscale="log", ylim=(5e-10, 1e2 if error == "forward" else 2), xlabel="cycle")
+            axes.axhline(u, color=figures.GREY, linestyle=":", linewidth=1)
+            axes.set(yscale="log", ylim=(u / 100, 1e2 if error == "forward" else 2), xlabel="cycle")
             axes.set(
                 ylabel=f"{error} error",
                 title=f"{solver}\n{_MODES[mode]}" if error == "forward" else "",
