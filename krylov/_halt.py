@@ -45,12 +45,6 @@ class Underflow(Halt):
 class Unsuitable(Halt):
     """The matrix lacks a property that the method needs. Its reason is a `Diagnosis`."""
 
-    def __init__(self, reason: str) -> None:
-        plain = not isinstance(reason, Diagnosis)
-        super().__init__(
-            Diagnosis("unsuitable", reason[0].upper() + reason[1:].rstrip(".")) if plain else reason
-        )
-
 
 class Exhausted(Halt):
     """No further step can improve the iterate, perhaps because it is the solution."""

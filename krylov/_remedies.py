@@ -31,8 +31,6 @@ class Call:
 
     def fitted(self, warning: Diagnosis) -> Diagnosis:
         """Return a warning without the remedies that would be refused or change nothing."""
-        if not isinstance(warning, Diagnosis):
-            warning = Diagnosis("other", warning.removesuffix("."))
         remedies = dict.fromkeys(filter(None, map(self._fitted, warning.remedies)))
         return diagnosis(warning.cause, warning.finding, remedies, warning.figures)
 

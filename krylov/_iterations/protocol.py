@@ -1,7 +1,7 @@
 """What the run gives a method, what a method yields, and the monitors that stand beside it."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -187,39 +187,3 @@ class Monitor:
     def report(self, steps: int, iterate: Iterate) -> Report:
         """End the run, whose answer is the `iterate` of step `steps`."""
         return Report()
-
-
-class Iteration(Monitor):
-    """A method as a class with `advance`."""
-
-    first: Iterate
-    halt: Halt | None = None
-
-    def __init__(self, setup: Setup) -> None: ...
-
-    def advance(self) -> Iterate:
-        """Take one step."""
-        raise NotImplementedError
-
-    def certify(self, iterate: Iterate) -> tuple[float, bool]:
-        """Return the basis's condition number, and whether the objective provably fell."""
-        return float("nan"), False
-
-    def measure(self, iterate: Iterate) -> dict[str, float | bool]:
-        """Return the certificates."""
-        return dict(zip(("basis_condition", "certified"), self.certify(iterate), strict=True))
-
-
-def stepping(kind: type[Iteration]) -> Callable[[Setup], Iterator[Iterate]]:
-    """Return the steps of a class as a generator function."""
-
-    def steps(setup: Setup) -> Iterator[Iterate]:
-        iteration = kind(setup)
-        setup.monitors.append(iteration)
-        iterate = iteration.first
-        while True:
-            iterate.halt = iteration.halt
-            yield iterate
-            iterate = iteration.advance()
-
-    return steps

@@ -14,6 +14,7 @@ from .stopping import Ending, Stopping
 _ATTAINABLE = 30  # times the coarsest format's eps: a residual that rounding alone explains
 _WORKING = 4  # the same for a residual that leaves nothing to gain
 _UNFITTED, _AMPLE_STEPS = 0.3, 16  # a relative residual that so many steps should have got under
+_ILL_CONDITIONED = 30  # a size of |A| |x| / |b|, which bounds the condition number from below
 _IN_DOUBLE = {"x": "fp64", "residual": "fp64"}
 
 
@@ -97,18 +98,45 @@ class Advice:
                     true=true,
                 )
         elif self._status == "breakdown" and not (self._solved or self._iterate.lam):
-            yield Diagnosis(
-                "singular",
-                "The basis {ended} before the problem was solved: {matrix} is singular or too ill"
-                " conditioned for this arithmetic, so x may be mostly noise",
-                *([Remedy(M=None)] if options.M is not None else []),
-                Remedy("for its penalty", method="h-lsqr"),
-                Remedy(stop="discrepancy"),
-                ended="lost rank" if isinstance(halt, Singular) else "stopped growing",
-                matrix="A" if options.M is None else "M or A",
-            )
+            yield self._of_spent_basis(steps)
+        elif self._status == "breakdown" and options.rtol:
+            yield self._of_stall(steps)
         elif (self._status == "stalled" and not self._misses_the_noise()) or self._asks_too_much():
             yield self._of_stall(steps)
+
+    def _of_spent_basis(self, steps: int) -> Diagnosis:
+        """Explain a basis that ended before the problem was solved."""
+        options, data, lost_rank = self._options, self._setup.data, isinstance(self._halt, Singular)
+        is_full = steps >= min(data.m, data.n) and not lost_rank
+        if is_full and self._method.eliminates and not self._method.refined and data.m > data.n:
+            return Diagnosis(
+                "surrogate",
+                "No x fits b, and {method!r} minimises only a stand-in for the residual's norm, so"
+                " x is not the least-squares solution",
+                Remedy(method=f"sp-{self._method.family}"),
+                Remedy(method="lsqr"),
+                method=self._method.name,
+            )
+        if is_full and self._amplification() < _ILL_CONDITIONED:
+            return self._of_rounding(
+                "The basis filled the space at a true residual of {true:.3g}", steps
+            )
+        return Diagnosis(
+            "singular",
+            "The basis {ended} before the problem was solved: {matrix} is singular or too ill"
+            " conditioned for this arithmetic, so x may be mostly noise",
+            Remedy("for its penalty", method="h-lsqr"),
+            MORE_PRECISION,
+            *([Remedy(M=None)] if options.M is not None else []),
+            Remedy(stop="discrepancy"),
+            ended="lost rank" if lost_rank else "stopped growing",
+            matrix="A" if options.M is None else "A, as M preconditions it,",
+        )
+
+    def _amplification(self) -> float:
+        """Return ``|A| |x| / |b|``, by which the residual magnifies a relative error in x."""
+        norm = self._stopping.norm_of_A if self._stopping else 0.0
+        return norm * double_norm(self._iterate.x) / self._setup.data.b_norm
 
     def _asks_too_much(self) -> bool:
         """Tell whether the steps ran out at an x as good as its format holds, far above rtol."""
@@ -150,24 +178,26 @@ class Advice:
                 Remedy(rtol=0.0, normal_rtol=float(f"{max(3 * optimality, self._floor):.0e}")),
                 true=true,
             )
-        if min(of_residual, of_gradient) > noise and not self._has_drifted():
+        if min(of_residual, of_gradient) > noise and not self._shows_rounding():
             return Diagnosis(
                 "stagnation",
-                reached + ". Rounding is not the cause: the steps themselves gain nothing",
+                reached + ", because the steps themselves gain nothing",
                 *([Remedy(restart=None)] if options.restart else []),
                 *([Remedy(M=None)] if options.M is not None else []),
                 Remedy(method=self._minimal_residual_method(square=False)),
                 true=true,
             )
-        refinement = {} if options.restart else {"restart": max(min(steps, 20), 1)}
-        if "restart" not in self._method.takes:
-            refinement = {}
+        return self._of_rounding(reached, steps)
+
+    def _of_rounding(self, reached: str, steps: int) -> Diagnosis:
+        can_restart = "restart" in self._method.takes and not self._options.restart
+        cycle = {"restart": max(min(steps, 20), 1)} if can_restart else {}
         return Diagnosis(
             "rounding-stall",
             reached + ", where rounding errors undo further steps",
-            Remedy("for iterative refinement", **refinement, parts=_IN_DOUBLE),
+            Remedy("for iterative refinement", **cycle, parts=_IN_DOUBLE),
             MORE_PRECISION,
-            true=true,
+            true=self._true,
         )
 
     def _backward_errors(self, stopping: Stopping) -> tuple[float, float, float]:
@@ -176,16 +206,19 @@ class Advice:
         The third is the gradient over ``|A| |r|``, which `normal_rtol` bounds.
         """
         data, x, norm = self._setup.data, self._iterate.x, stopping.norm_of_A
-        reach = 1 + norm * double_norm(x) / data.b_norm
+        reach = 1 + self._amplification()
         if not (norm and has_transpose(data.A)):
             return self._true / reach, 1.0, 1.0
         gradient = stopping.objective.gradient(x, data.residual(x), self._iterate.lam)
         size = double_norm(gradient) / norm
         return self._true / reach, size / reach, size / (self._true or 1.0)
 
-    def _has_drifted(self) -> bool:
-        """Tell whether an estimate that would be exact without rounding has left the truth."""
-        inexact = self._method.eliminates or self._setup.system.residual_is_transformed
+    def _shows_rounding(self) -> bool:
+        """Tell whether values left a format's best range, or an exact estimate left the truth."""
+        setup = self._setup
+        if setup.events.underflow or setup.events.overflow or list(of_tapering(setup)):
+            return True
+        inexact = self._method.eliminates or setup.system.residual_is_transformed
         return not inexact and self._true > 2 * self._iterate.residual
 
     def _of_residual(self, report: Report, steps: int) -> Iterator[Diagnosis]:

@@ -58,7 +58,8 @@ def of_range(
             "{place} lost most of its value in {format}, because its terms were too small to move"
             " the sum",
             _ACCUMULATE,
-            Remedy("if the terms themselves do not underflow", summation="pairwise"),
+            # In a short sum the terms can be lost only by underflowing.
+            Remedy(summation="pairwise") if _is_long(setup) else _rescaling(setup)[0],
             **_figures(first),
         )
 
@@ -107,6 +108,11 @@ def _of_underflow(setup: Setup, halt: Halt, floor: float) -> Diagnosis:
         format=format.name,
         factor=2.0 ** min(math.ceil(short), 1023) if short > 0 else None,
     )
+
+
+def _is_long(setup: Setup) -> bool:
+    """Tell whether a sum can grow so large that its terms no longer move it."""
+    return max(setup.data.m, setup.data.n) * max(it.eps for it in setup.parts.iterating) > 1
 
 
 def _rescaling(setup: Setup) -> list[Remedy]:
