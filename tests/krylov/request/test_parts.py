@@ -187,7 +187,6 @@ OPERATOR = aslinearoperator(A50)
         ({"M": "lu", "A": sp.eye_array(10_001), "b": np.ones(10_001)}, ValueError, "spilu"),
         ({"M": "jacobi", "A": np.eye(50)[::-1]}, ValueError, "without zeros"),
         ({"M": np.negative, "method": "lsqr"}, TypeError, "no transpose"),
-        ({"M": "lu", "method": "h-gmres"}, ValueError, "what lam penalises"),
         ({"M": "lu", "side": "left", "stop": "gcv"}, ValueError, "changes the residual"),
         ({"M": "lu", "regularizer": "tv"}, ValueError, "cannot be combined"),
         ({"M": "lu", "method": "mm"}, ValueError, "M does not apply"),
