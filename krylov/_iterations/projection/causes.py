@@ -10,7 +10,8 @@ from ..._halt import Exhausted, Halt
 from ..._penalties.regularizers import TV, Lp, Unweighted, is_quadratic
 from ..objective import Objective
 from ..protocol import Iterate, Setup
-from .cycle import Cycle, factors_penalty, is_unweighted, leading
+from .cycle import Cycle, leading
+from .variants import factors_penalty, fixed_lam, is_unweighted
 
 _AMPLIFIED = 200  # times eps: a relative gradient that rounding alone explains
 _AT_REST = 1e-6  # a relative change in x
@@ -19,8 +20,8 @@ _NO_GAIN = 0.99  # the share of its residual that a cycle leaves
 
 def gradient_left(setup: Setup, origin: Doubles, x: Doubles) -> float:
     """Return the objective's gradient over that at zero, or 0 if rounding explains it."""
-    data, lam = setup.data, setup.options.lam
-    if not (isinstance(lam, float) and lam and has_transpose(data.A)):
+    data, lam = setup.data, fixed_lam(setup)
+    if not (lam and has_transpose(data.A)):
         return 0.0
     objective = Objective(setup, origin)
     sizes = [
@@ -45,6 +46,12 @@ def why_unsolved(
         return singular
     if gradient := gradient_left(setup, origin, x):
         return _misses_minimiser(setup, cycle, gradient)
+    if fixed_lam(setup) and not (at_rest or has_transpose(setup.data.A)) and len(cycle.ys) < len(x):
+        finding = (
+            "The method ran out of directions, and its subspace need not hold the minimiser of the"
+            " penalised function. To check that, and to go on, it needs the transpose of A"
+        )
+        return [Diagnosis("subspace", finding, Remedy("an operator with rmatvec"))]
     if at_rest and cycle.ys and not (options.method.two_sided or last.lam):
         H, c = cycle.process.small()
         if double_norm(H[:, : len(cycle.ys[-1])] @ cycle.ys[-1] - c) > _NO_GAIN * abs(c[0]):

@@ -7,7 +7,6 @@ import numpy as np
 from lowprec._backend import Doubles, Vectors, as_vector, vectors
 
 from ..._halt import Exhausted, Halt, Underflow, Vanished, finite
-from ..._penalties.regularizers import is_quadratic
 from ..._spaces.bases import make_basis
 from ..._spaces.directions import DIRECTIONS
 from ..._spaces.process import Process
@@ -16,8 +15,7 @@ from ..._spaces.sketches import Sketch, make_sketch
 from ..._spaces.systems import System
 from ..protocol import Iterate, Setup
 from .gradient import Gradient
-
-_SAMPLE = 1000  # rows, at least
+from .variants import fixed_lam, sketch_rows, starts_on_gradient, stores_directions
 
 
 class Cycle:
@@ -54,7 +52,7 @@ class Cycle:
         self.Z = None
         if stores_directions(setup):
             self.Z = vectors(setup.parts.x.ar, setup.data.n, options.basis_format)
-        if not needs_gradient(setup):
+        if not starts_on_gradient(setup):
             self.direction.prepare(np.empty(0))
 
     def next_direction(
@@ -63,7 +61,8 @@ class Cycle:
         """Return ``z`` for a step, counted over all cycles. The weights were scaled by `factor`."""
         system, options = self._system, self._setup.options
         if self.gradient:
-            lam = options.lam if isinstance(options.lam, float) else last.lam
+            # At a zero residual, any lam gives the same direction.
+            lam = fixed_lam(self._setup) or last.lam or float(not (self.process.beta or self.ys))
             y = self.ys[-1] if self.ys else np.empty(0)
             if options.method.penalty != "irw":
                 weights, factor = None, 1.0
@@ -132,51 +131,6 @@ def as_matrix(columns: list[Doubles], rows: int) -> Doubles:
 def leading(vectors: Vectors, count: int) -> Doubles:
     """Return the first vectors as the columns of a matrix."""
     return as_matrix([vectors[j] for j in range(count)], vectors.size)
-
-
-def is_unweighted(setup: Setup) -> bool:
-    """Tell whether every direction is made from the basis in the same way."""
-    options = setup.options
-    varies = options.preconditioner or not is_quadratic(options.regularizer)
-    return not (options.method.flexible and varies)
-
-
-def _distorts_penalty(setup: Setup) -> bool:
-    """Tell whether M or L keeps an h- method's ``|y|`` from being ``|L (x - x0)|``."""
-    system, options = setup.system, setup.options
-    distorted = options.M is not None or (system.has_L and not system.maps_directions)
-    return options.method.penalty == "h" and distorted and is_unweighted(setup)
-
-
-def factors_penalty(setup: Setup) -> bool:
-    """Tell whether the small problem's penalty is a triangular factor of ``W L Z``."""
-    penalty = setup.options.method.penalty
-    return penalty == "irw" or bool(penalty and setup.options.restart) or _distorts_penalty(setup)
-
-
-def needs_gradient(setup: Setup) -> bool:
-    """Tell whether every direction is a gradient, as Golub-Kahan's would miss the minimiser.
-
-    They lead to it only if the penalty is ``|y|`` in their basis, and neither M nor x0 spoils that.
-    """
-    options, method = setup.options, setup.options.method
-    if not (method.two_sided and options.direction == "basis" and is_unweighted(setup)):
-        return False
-    if method.penalty == "irw" and isinstance(options.lam, float) and options.lam:
-        shifted = setup.data.x0 is not None and not options.restart
-        return not method.quasi and (shifted or options.M is not None)
-    return _distorts_penalty(setup)
-
-
-def stores_directions(setup: Setup) -> bool:
-    """Tell whether Z is a list of its own."""
-    return setup.options.method.flexible or factors_penalty(setup)
-
-
-def sketch_rows(setup: Setup) -> int:
-    """Return the size of the method's sketch, or of the sample that an unsketched one consults."""
-    steps = min(setup.options.most_steps(setup.data), _SAMPLE)
-    return setup.options.sketch_size or max(_SAMPLE, 10 * steps)
 
 
 def _new_sketch(setup: Setup, of: Vectors, rows: int = 0) -> Sketch:

@@ -12,8 +12,8 @@ from ..._request.options import Options
 from ..monitors.checkpoints import Checkpoints
 from ..monitors.smoothness import Smoothness
 from ..protocol import Iterate, Monitor, Setup
-from .cycle import factors_penalty, stores_directions
 from .steps import project
+from .variants import factors_penalty, stores_directions
 
 # Each family's process, and if it needs a square matrix, the family that does not.
 _FAMILIES = {

@@ -9,6 +9,8 @@ from ..._halt import Exhausted, Vanished, finite
 from ..._spaces.process import Process
 from ..._spaces.ranges import with_peak
 
+_COARSEST = 1e-2  # working accuracy, however narrow the format
+
 
 class Gradient:
     """Lets ``A.T r - lam L.T W**2 L (x - origin)`` join a basis of the directions so far."""
@@ -32,9 +34,11 @@ class Gradient:
             gradient = ar.axpy(
                 ar.round(-lam * b / size), push, ar.multiply(pull, ar.round(a / size))
             )
-            if peak(finite(gradient, "the gradient")) <= ar.format.eps / 2:
+            if peak(finite(gradient, "the gradient")) <= min(4 * ar.format.eps, _COARSEST):
                 raise Exhausted("the gradient is zero to working precision")
             self._join(self._system.preconditioned_gradient(with_peak(ar, gradient)[0]))
+            if self._basis.stuck:  # a nearly singular M has removed all that was new
+                self._join(gradient)
         if self._basis.stuck:
             raise self._basis.stuck
         return self._basis.newest

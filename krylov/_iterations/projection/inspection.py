@@ -6,6 +6,7 @@ from scipy.linalg.blas import daxpy
 from lowprec._backend import Doubles, Vectors, double_norm, is_native, native_dot
 
 from ..._diagnosis import MORE_PRECISION, Diagnosis, Remedy
+from ..._halt import Halt
 from ..._results.factorization import Factorization
 from ..._small.tikhonov import least_squares, stack
 from ..protocol import Iterate, Monitor, Report, Setup
@@ -72,7 +73,7 @@ class Inspection(Monitor):
             lambda: self._lost_orthogonality(len(y)),
             lambda: self._implied(y, iterate),
             lambda: self._wrong_norms(len(y)),
-            lambda halt: causes.why_unsolved(setup, self._cycle, self._origin, iterate, halt),
+            lambda halt: self._cause(halt, iterate),
         )
 
     def _rounding_as_noise(self, y: Doubles, iterate: Iterate) -> list[Diagnosis]:
@@ -89,6 +90,12 @@ class Inspection(Monitor):
         )
         remedies = Remedy("fewer steps"), self._wider_sums()
         return [Diagnosis("rounding-as-noise", finding, *remedies, gap=gap, level=level)]
+
+    def _cause(self, halt: Halt | None, last: Iterate) -> list[Diagnosis]:
+        found = causes.why_unsolved(self._setup, self._cycle, self._origin, last, halt)
+        if found or not (halt and causes.gradient_left(self._setup, self._origin, last.x)):
+            return found
+        return self._lost_orthogonality(len(self._process.U.vectors))  # perhaps only in the last
 
     def _y(self, steps: int) -> Doubles:
         return self._cycle.ys[steps - self._before - 1] if steps > self._before else np.empty(0)

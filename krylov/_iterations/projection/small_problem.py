@@ -11,10 +11,11 @@ from ..._small.tikhonov import Projected, least_squares, stack
 from ..._spaces.sketches import Sketch
 from ..protocol import Setup
 from ..true_error import TrueError
-from .cycle import Cycle, factors_penalty, sketch_rows
+from .cycle import Cycle
 from .full_problem import FullProblem
 from .penalty import PenaltyColumns, sketched_factor
 from .row_sample import RowSample
+from .variants import factors_penalty, penalises_x0, sketch_rows
 
 _MOST_GROWTH = 16
 
@@ -46,7 +47,7 @@ class SmallProblem:
         self.columns = self._of_penalty = None
         if factors_penalty(setup):
             assert cycle.Z is not None
-            offset = method.penalty == "irw" and setup.data.x0 is not None and not kept
+            offset = penalises_x0(setup) and not kept
             self.columns = PenaltyColumns(setup, cycle.Z, cycle.start if offset else None)
             self._of_penalty = cycle.new_sketch(self.columns.vectors) if method.sketched else None
         self._true_error = None
@@ -162,7 +163,7 @@ class SmallProblem:
         full = FullProblem(self._ar, self._cycle.process, self.small, sketched.lam)
         if self.columns:
             full.weigh(self.columns, self.weights, self.factor, self._kept)
-        with self._ar.label("tall problem"):
+        with self._ar.label("full problem"):
             y, residual = full.minimise(sketched.y)
         if residual and sketched.residual:
             self._overstated = sketched.residual / residual

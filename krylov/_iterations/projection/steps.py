@@ -7,15 +7,15 @@ import numpy as np
 
 from lowprec._backend import Doubles
 
-from ..._given.data import has_transpose
 from ..._halt import Exhausted, Vanished, finite
 from ..protocol import Iterate, Setup
 from .causes import gradient_left
-from .cycle import factors_penalty, is_unweighted, needs_gradient
+from .cycle import Cycle
 from .descent import Descent
 from .gradient import Gradient
 from .inspection import Inspection
 from .restarts import Restarts
+from .variants import fixed_lam, may_end_on_gradient, penalises_x0, starts_on_gradient
 
 
 def project(setup: Setup) -> Iterator[Iterate]:
@@ -30,7 +30,7 @@ def project(setup: Setup) -> Iterator[Iterate]:
     descent = Descent(setup) if options.adaptive else None
     # Scaling also shrinks a direction that passes through M.
     through_M = setup.data.units.of_A if options.M is not None else 1.0
-    may_leave = _may_leave_krylov_subspace(setup)
+    on_gradient, may_leave = starts_on_gradient(setup), may_end_on_gradient(setup)
 
     last.halt = cycle.dead_end(may_leave)
     yield last
@@ -38,10 +38,8 @@ def project(setup: Setup) -> Iterator[Iterate]:
         if cycle.is_over():
             cycle, small = restarts.next_cycle(cycle, last)
             inspection.follow(cycle, small, step - 1)
-        if not cycle.gradient and (cycle.process.halt or needs_gradient(setup)):
-            if (halt := cycle.process.halt) and not (
-                may_leave and gradient_left(setup, origin, last.x)
-            ):
+        if not cycle.gradient and ((halt := cycle.process.halt) or on_gradient):
+            if halt and not (may_leave and _is_short(setup, cycle, origin, last)):
                 raise halt
             assert cycle.Z is not None
             penalised_from = origin if method.penalty == "h" else None
@@ -69,16 +67,11 @@ def project(setup: Setup) -> Iterator[Iterate]:
         step += 1
 
 
-def _may_leave_krylov_subspace(setup: Setup) -> bool:
-    """Tell whether to go on along the gradient, if the process ends short of the minimiser.
-
-    From zero, the weighted methods and those with a quasi-residual end as the paper has them end.
-    """
-    options, method = setup.options, setup.options.method
-    if not (isinstance(options.lam, float) and options.lam and factors_penalty(setup)):
-        return False
-    shifted = method.penalty == "irw" and setup.data.x0 is not None
-    return (shifted or (is_unweighted(setup) and not method.quasi)) and has_transpose(setup.data.A)
+def _is_short(setup: Setup, cycle: Cycle, origin: Doubles, last: Iterate) -> bool:
+    """Tell whether a process has ended short of the minimiser, as one from x0 nearly always has."""
+    if penalises_x0(setup) and len(cycle.ys) < setup.data.n:
+        return bool(fixed_lam(setup) or not cycle.process.beta)
+    return gradient_left(setup, origin, last.x) > 0
 
 
 def _weights(setup: Setup, last: Iterate, step: int) -> tuple[Doubles | None, float]:

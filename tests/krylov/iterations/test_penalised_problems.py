@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import krylov
 from krylov import Lp, problems
@@ -73,7 +73,9 @@ def test_the_objective_has_L(method):
 
 
 @pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator])
-@pytest.mark.parametrize("options", [{"restart": 8}, {"scale": True}, {"orthogonalization": "cgs2"}])
+@pytest.mark.parametrize(
+    "options", [{"restart": 8}, {"scale": True}, {"orthogonalization": "cgs2"}]
+)
 def test_a_rectangular_L_goes_with_other_options(form, options):
     A, b, n = system("tall")
     L = transforms(n)["wide"]
@@ -105,6 +107,13 @@ def test_the_penalty_stays_on_x_under_M(method, name):
     assert distance(result.x, tikhonov(A, b, 0.1)) < 1e-7
 
 
+@pytest.mark.parametrize("method", ["h-lsqr", "h-gmres"])
+@pytest.mark.parametrize("M", ["jacobi", np.diag(np.arange(64.0))], ids=["jacobi", "singular"])
+def test_a_bad_M_does_not_change_the_minimiser(method, M):
+    result = krylov.solve(SHAW.A, SHAW.b, method, lam=0.1, M=M, maxiter=300)
+    assert distance(result.x, tikhonov(SHAW.A, SHAW.b, 0.1)) < 1e-6
+
+
 def test_M_speeds_up_a_penalised_problem():
     sizes = np.logspace(0, 3, 200)
     A, b = RANDOM.standard_normal((800, 200)) * sizes, RANDOM.standard_normal(800)
@@ -120,8 +129,20 @@ def test_M_speeds_up_a_penalised_problem():
 def test_a_zero_residual_does_not_end_a_penalised_problem(method, restart):
     A, options = np.diag([1.0, 2, 4]), {"lam": 1, "regularizer": None, "restart": restart}
     result = krylov.solve(A, [1, 2, 4], method, x0=np.ones(3), diagnostics=True, **options)
-    if distance(result.x, np.array([0.5, 0.8, 16 / 17])) > 1e-9:
-        assert restart and "lsqr" not in method and causes(result)[0] in ("subspace", "surrogate")
+    assert distance(result.x, np.array([0.5, 0.8, 16 / 17])) < 1e-7
+
+
+def test_a_zero_residual_in_fp16_under_a_rule_and_without_a_transpose():
+    A, b = np.diag([1.0, 2, 4]), np.array([1.0, 2, 4])
+    options = {"x0": np.ones(3), "regularizer": None}
+    for x0 in ([1, 1, 1], [0, 1, 1]):
+        x = krylov.solve(A, b, "irw-flsqr", lam=1, arithmetic="fp16", regularizer=None, x0=x0).x
+        assert distance(x, tikhonov(A, b, 1)) < 2e-3
+    result = krylov.solve(A, b, "irw-flsqr", lam="discrepancy", noise_level=0.1, **options)
+    assert result.true_residual == pytest.approx(0.101)
+    assert distance(result.x, tikhonov(A, b, result.history.lam[-1])) < 1e-9
+    blind = LinearOperator(A.shape, A.dot)
+    assert causes(krylov.solve(blind, b, "irw-fgmres", lam=1, **options)) == ["subspace"]
 
 
 @pytest.mark.parametrize("name", MATRICES)
@@ -155,7 +176,7 @@ def test_an_x0_in_the_null_space_is_removed(method):
         ("irw-flsqr", "wide", {}, "subspace"),
         ("h-lslu", "tall", {}, "surrogate"),
         ("irw-flslu", "tall", {"regularizer": None}, "surrogate"),
-        ("h-lsqr", "tall", {"M": np.diag(np.arange(N))}, "singular-preconditioner"),
+        ("h-flslu", "tall", {"M": np.diag(np.arange(N))}, "singular-preconditioner"),
     ],
 )
 def test_a_missed_minimiser_is_explained(method, name, options, cause):
