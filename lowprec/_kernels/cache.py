@@ -138,13 +138,26 @@ def _covering_digest(source: Path, self_contained: bool) -> str | None:
     return None
 
 
+def _named(value: object) -> object:
+    """Return the name of a compiled function that the digest covers, or else the value itself."""
+    function = getattr(value, "py_func", None)
+    if (
+        function
+        and not function.__closure__
+        and Path(function.__code__.co_filename).parent == _FOLDER
+    ):
+        return f"{function.__module__}.{function.__qualname__}"
+    return value
+
+
 def cached(function: FunctionType, options: dict[str, Any], self_contained: bool = False) -> Any:
     """Return ``numba.njit(**options)(function)``, with its compiled code kept on disk.
 
     Only a function of this folder is kept, or one whose callees and constants are all in its own
-    file, and only if it closes over nothing but numbers and text. The digest covers nothing else.
+    file, and only if it closes over nothing but numbers, text and plain functions of this folder.
+    The digest covers nothing else.
     """
-    captured = [cell.cell_contents for cell in function.__closure__ or ()]
+    captured = [_named(cell.cell_contents) for cell in function.__closure__ or ()]
     settings = [(name, sorted(v) if isinstance(v, set) else v) for name, v in options.items()]
     place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
     sources = _covering_digest(Path(function.__code__.co_filename), self_contained)

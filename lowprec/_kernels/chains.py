@@ -11,8 +11,8 @@ import numpy as np
 
 from .._base.inputs import Doubles
 from .columns import Table, decode, pointer, update
-from .few_bits import goes_up
-from .jit import bits, inline, kernel, mode_of
+from .few_bits import random_word, threshold
+from .jit import bits, from_bits, inline, kernel, mode_of
 from .rounding import (
     MAGNITUDE,
     NO_EVENTS,
@@ -21,6 +21,7 @@ from .rounding import (
     UNDERFLOW,
     Tally,
     carry,
+    doubt,
     even_stretch,
     random_bits,
     snap,
@@ -48,30 +49,53 @@ _BEYOND_26_BITS = (1 << 27) - 1
 
 
 @inline
-def _steps_by_few_bits(rule: Rule, units: float, odd: bool, negative: bool, draw: int) -> float:
-    return np.floor(units) + goes_up(rule, units - np.floor(units), draw)
+def _draw_nothing(rule: Rule, key: int, chances: Doubles) -> None:
+    pass
 
 
 @inline
-def _steps(rule: Rule, units: float, odd: bool, negative: bool, draw: int) -> float:
+def _draw_uniforms(rule: Rule, key: int, chances: Doubles) -> None:
+    for i in range(len(chances)):
+        chances[i] = uniform(random_bits(key + 2 * i))
+
+
+@inline
+def _draw_by_few_bits(rule: Rule, key: int, chances: Doubles) -> None:
+    for i in range(len(chances)):
+        least, strictly = threshold(rule, random_word(key + 2 * i))
+        chances[i] = from_bits(bits(least) + strictly - 1)
+
+
+# Find, for each term, the share of a spacing above which its sum's magnitude goes up. That is done
+# ahead of the chain, where it can be vectorised.
+_draw = by_class(
+    lambda cls: (
+        _draw_by_few_bits
+        if cls.mode >= FEW_A
+        else (_draw_uniforms if cls.mode in (STOCHASTIC, STOCHASTIC_EQUAL) else _draw_nothing)
+    )
+)
+
+
+@inline
+def _whole_steps(rule: Rule, units: float, odd: bool, negative: bool, chance: float) -> float:
     """Return by how many spacings a sum's magnitude grows when `units` of them are added to it."""
     mode, below, above = mode_of(rule), np.floor(units), np.ceil(units)
     if mode == NEAREST_AWAY:
         return np.floor(units + 0.5)
-    if mode == STOCHASTIC:
-        return below + (uniform(random_bits(draw)) < units - below)
+    if mode == STOCHASTIC or mode >= FEW_A:
+        return below + (1.0 if chance < units - below else 0.0)
     if mode == STOCHASTIC_EQUAL:
-        return below + (above - below) * (random_bits(draw) < 0)
+        return below + (above - below) * (chance >= 0.5)
     if mode == ODD:
         return below + (above - below) * (odd == bool(np.int64(below) & 1))
     return above if (mode == UP) & (not negative) | (mode == DOWN) & negative else below
 
 
-_whole_steps = by_class(lambda cls: _steps_by_few_bits if cls.mode >= FEW_A else _steps)
-
-
 @inline
-def _within_binade(rule: Rule, key: int, total: float, terms: Doubles, i: int) -> tuple[float, int]:
+def _within_binade(
+    rule: Rule, total: float, terms: Doubles, chances: Doubles, i: int
+) -> tuple[float, int]:
     """Add terms from i on while each exact sum stays in the binade. Return how far that went."""
     low, high, spacing = even_stretch(rule, total)
     sign = math.copysign(1.0, total)
@@ -96,7 +120,9 @@ def _within_binade(rule: Rule, key: int, total: float, terms: Doubles, i: int) -
         inexact = by_chance and total + units - total != units
         if inexact or not low - total <= units <= high - total:
             break
-        total += _whole_steps(rule, units, bool(np.int64(total) & 1), sign < 0, key + 2 * i)
+        total += _whole_steps(
+            rule, units, bool(np.int64(total) & 1), sign < 0, chances[np.uint64(i)]
+        )
         i += 1
     return total * spacing, i
 
@@ -111,6 +137,8 @@ def _unchanged(rule: Rule, total: float, term: float) -> bool:
 @kernel
 def _accumulate(rule: Rule, key: int, total: float, terms: Doubles) -> tuple[float, int]:
     """Add at most `TILE` values of the format to `total`. Term i takes draw ``key + 2 i``."""
+    chances = np.empty(len(terms))
+    _draw(rule, key, chances)
     events = i = 0
     while i < len(terms):
         updated, new = add(rule, total, terms[i], key + 2 * i)
@@ -118,7 +146,7 @@ def _accumulate(rule: Rule, key: int, total: float, terms: Doubles) -> tuple[flo
             updated, new = add(exact_twin(rule), total, terms[i], key + 2 * i)
         total, events, i = updated, events + new, i + 1
         if 0 < abs(total) < math.inf:
-            total, i = _within_binade(rule, key, total, terms, i)
+            total, i = _within_binade(rule, total, terms, chances, i)
         else:
             while i < len(terms) and _unchanged(rule, total, terms[i]):
                 i += 1
@@ -152,6 +180,16 @@ _products = by_class(
 )
 
 
+@inline
+def _exact_products(rule: Rule, x: Doubles, y: Doubles, terms: Doubles) -> bool:
+    """Fill the terms with the products, and tell whether all are values of the format."""
+    flags = 0
+    for i in range(len(terms)):
+        terms[i] = product = x[i] * y[i]
+        flags |= stray(rule, x[i]) | stray(rule, y[i]) | stray(rule, product) | doubt(rule, product)
+    return flags == 0
+
+
 @kernel
 def dot(
     rule: Rule, key: int, lo: int, hi: int, x: Doubles, y: Doubles, double: Doubles, out: Doubles
@@ -161,10 +199,13 @@ def dot(
     `double` gets the float64 result, which costs little while a tile is in the cache.
     """
     tally, total, room, double[0] = NO_EVENTS, 0.0, np.empty(TILE), 0.0
+    # With a wide accumulator no product needs rounding, so none needs a random number.
+    exact = mode_of(rule) == STOCHASTIC
     for start in range(0, len(x), TILE):
         left, right, draw = x[start : start + TILE], y[start:], key + 2 * start
         terms = room[: len(left)]
-        events = _products(rule, draw, left, right, terms)
+        exact = exact and _exact_products(rule, left, right, terms)
+        events = 0 if exact else _products(rule, draw, left, right, terms)
         if carry(NO_EVENTS, events)[0]:
             events = 0
             for i in range(len(terms)):

@@ -9,7 +9,7 @@ from numba.extending import overload
 from .._base.inputs import Doubles, Indices, Stored
 from .jit import inline, kernel, pointer_like, single_bits, single_from_bits, tier_of
 from .rounding import NO_EVENTS, TILE, Tally, carry, doubt, round_value
-from .rules import NATIVE, Rule
+from .rules import NATIVE, Rule, by_class
 from .scalars import add_product, multiply, settle
 from .sums import DRAWS_PER_TERM, Summation, add_up
 
@@ -83,7 +83,7 @@ def _settle_tile(rule: Rule, tile: Doubles) -> int:
 
 
 @inline
-def _update_natively(table: Table, j: int, factors: Doubles, start: int, tile: Doubles) -> None:
+def _four_natively(table: Table, j: int, factors: Doubles, start: int, tile: Doubles) -> None:
     """Add vectors j to j + 3. Plain sums wait for memory, which serves four streams faster."""
     p, q = pointer(table, j, start), pointer(table, j + 1, start)
     r, s = pointer(table, j + 2, start), pointer(table, j + 3, start)
@@ -92,6 +92,32 @@ def _update_natively(table: Table, j: int, factors: Doubles, start: int, tile: D
     for i in range(len(tile)):
         total = tile[i] + a * decode(p[i], e, table.shift) + b * decode(q[i], f, table.shift)
         tile[i] = total + c * decode(r[i], g, table.shift) + d * decode(s[i], h, table.shift)
+
+
+@inline
+def _combine_natively(
+    rule: Rule, key: int, table: Table, factors: Doubles, start: int, tile: Doubles, length: int
+) -> Tally:
+    grouped = len(factors) // 4 * 4
+    for j in range(0, grouped, 4):
+        _four_natively(table, j, factors, start, tile)
+    for j in range(grouped, len(factors)):
+        update(rule, key, table, j, factors[j], start, tile)
+    return carry(NO_EVENTS, _settle_tile(rule, tile))
+
+
+@inline
+def _combine_rounded(
+    rule: Rule, key: int, table: Table, factors: Doubles, start: int, tile: Doubles, length: int
+) -> Tally:
+    tally = NO_EVENTS
+    for j in range(len(factors)):
+        draw = key + 2 * (j * length + start)
+        tally = carry(tally, update(rule, draw, table, j, factors[j], start, tile))
+    return tally
+
+
+_combine_tile = by_class(lambda cls: _combine_natively if cls.tier == NATIVE else _combine_rounded)
 
 
 @kernel
@@ -111,13 +137,8 @@ def combine(
         tile = out[start : min(start + TILE, hi)]
         for i in range(len(tile)):
             tile[i] = first[np.uint64(start + i)] if len(first) else 0.0
-        grouped = len(factors) // 4 * 4 if tier_of(rule) == NATIVE else 0
-        for j in range(0, grouped, 4):
-            _update_natively(table, j, factors, start, tile)
-        for j in range(grouped, len(factors)):
-            draw = key + 2 * (j * len(out) + start)
-            tally = carry(tally, update(rule, draw, table, j, factors[j], start, tile))
-        tally = carry(tally, _settle_tile(rule, tile))
+        new = _combine_tile(rule, key, table, factors, start, tile, len(out))
+        tally = tally[0] + new[0], tally[1] + new[1], tally[2] + new[2], tally[3] + new[3]
     return tally
 
 

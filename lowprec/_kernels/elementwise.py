@@ -1,72 +1,111 @@
 """Kernels that treat each entry alone."""
 
+import functools
 from typing import Any
 
 import numpy as np
 from numba import typeof, types
-from numba.extending import overload
 
 from .._base.inputs import Doubles, Stored
 from . import scalars
-from .jit import Compiled, bits, inline, kernel, mode_of, tier_of
+from .jit import Compiled, bits, inline, kernel, tier_of
+from .random_chop import chop_whole_lanes
 from .rounding import MAGNITUDE, NO_EVENTS, TILE, Rounded, Tally, carry, round_value, stray
-from .rules import CHEAP, FEW_A, STOCHASTIC, Rule, is_fused
-
-OPERATIONS = ("add", "subtract", "multiply", "divide", "sqrt", "fma", "axpy")
-_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _SQRT, _FMA, _AXPY = range(len(OPERATIONS))
-
-
-def _entry(operand: Any, i: int) -> float:
-    """Entry i of an array, or the scalar that stands for all entries (compiled code only)."""
-    raise NotImplementedError
+from .rules import CHEAP, FEW_A, STOCHASTIC, Rule, by_class
+from .simd import Scalar
+from .staging import Value, staged
 
 
-@overload(_entry, jit_options={"forceinline": True})
-def _compile_entry(operand, i):  # type: ignore[no-untyped-def]
-    if isinstance(operand, types.Array):
-        return lambda operand, i: operand[types.uint64(i)]
-    return lambda operand, i: operand
+@staged
+def _entry(operand: Any, i: Scalar) -> Scalar:
+    """Return entry i of an array, or the scalar that stands for all entries."""
+    if operand.is_float:
+        return operand
+    return Value(i.builder, i.builder.load(i.builder.gep(operand.code, [i.code])))
 
 
 @inline
-def _apply(operation: int, rule: Rule, x: float, y: float, z: float, draw: int) -> Rounded:
-    if operation == _ADD:
-        return scalars.add(rule, x, y, draw)
-    if operation == _SUBTRACT:
-        return scalars.add(rule, x, -y, draw)
-    if operation == _MULTIPLY:
-        return scalars.multiply(rule, x, y, draw)
-    if operation == _DIVIDE:
-        return scalars.divide(rule, x, y, draw)
-    if operation == _SQRT:
-        return scalars.sqrt(rule, x, draw)
-    if operation == _FMA:
-        return scalars.fma(rule, x, y, z, draw)
-    return scalars.add_product(rule, z, x, y, draw)
+def _as_given(rule: Rule, a: float, b: float) -> tuple[float, float, int]:
+    return a, b, stray(rule, a) | stray(rule, b)
 
 
 @inline
-def _checked(operation: int, rule: Rule, a: float, b: float, c: float, draw: int) -> Rounded:
-    """Do an operation on any operands; a shortcut flags those that it cannot take."""
-    strays = stray(rule, a) | stray(rule, b) | stray(rule, c)
-    cheap = tier_of(rule) == CHEAP and mode_of(rule) != STOCHASTIC and mode_of(rule) < FEW_A
-    if cheap and (operation == _MULTIPLY or (operation == _AXPY and not is_fused(rule))):
-        # Factors such as 0.1 are too common to send down the exact path.
-        a, b, strays = scalars.odd_product(a, b), 1.0, stray(rule, c)
-    result, events = _apply(operation, rule, a, b, c, draw)
-    return result + rule.zero, events + strays + scalars.settle(rule, result)
+def _multiplied_out(rule: Rule, a: float, b: float) -> tuple[float, float, int]:
+    return scalars.odd_product(a, b), 1.0, 0
 
 
-def _elementwise(operation: int) -> Compiled:
+def _takes_any_factors(cls: Any) -> bool:
+    """Factors such as 0.1 are too common to send down the exact path."""
+    return cls.tier == CHEAP and cls.mode != STOCHASTIC and cls.mode < FEW_A
+
+
+# Each gives two factors with the same rounded product, and a flag if a shortcut cannot take them.
+_factors = by_class(lambda cls: _multiplied_out if _takes_any_factors(cls) else _as_given)
+_axpy_factors = by_class(
+    lambda cls: _multiplied_out if _takes_any_factors(cls) and not cls.fused else _as_given
+)
+
+
+@inline
+def _add(rule: Rule, a: float, b: float, c: float, draw: int) -> tuple[Rounded, int]:
+    return scalars.add(rule, a, b, draw), stray(rule, a) | stray(rule, b)
+
+
+@inline
+def _subtract(rule: Rule, a: float, b: float, c: float, draw: int) -> tuple[Rounded, int]:
+    return _add(rule, a, -b, c, draw)
+
+
+@inline
+def _multiply(rule: Rule, a: float, b: float, c: float, draw: int) -> tuple[Rounded, int]:
+    a, b, strays = _factors(rule, a, b)
+    return scalars.multiply(rule, a, b, draw), strays
+
+
+@inline
+def _divide(rule: Rule, a: float, b: float, c: float, draw: int) -> tuple[Rounded, int]:
+    return scalars.divide(rule, a, b, draw), stray(rule, a) | stray(rule, b)
+
+
+@inline
+def _sqrt(rule: Rule, a: float, b: float, c: float, draw: int) -> tuple[Rounded, int]:
+    return scalars.sqrt(rule, a, draw), stray(rule, a)
+
+
+@inline
+def _fma(rule: Rule, a: float, b: float, c: float, draw: int) -> tuple[Rounded, int]:
+    return scalars.fma(rule, a, b, c, draw), stray(rule, a) | stray(rule, b) | stray(rule, c)
+
+
+@inline
+def _axpy(rule: Rule, a: float, b: float, c: float, draw: int) -> tuple[Rounded, int]:
+    a, b, strays = _axpy_factors(rule, a, b)
+    return scalars.add_product(rule, c, a, b, draw), strays | stray(rule, c)
+
+
+# Each takes any operands. Beside its result is a flag for those that a shortcut cannot take.
+_OPERATIONS = {
+    "add": _add,
+    "subtract": _subtract,
+    "multiply": _multiply,
+    "divide": _divide,
+    "sqrt": _sqrt,
+    "fma": _fma,
+    "axpy": _axpy,
+}
+
+
+def _elementwise(operate: Compiled) -> Compiled:
     @kernel
     def run(rule: Rule, key: int, lo: int, hi: int, x: Any, y: Any, z: Any, out: Doubles) -> Tally:
         tally = NO_EVENTS
         for start in range(lo, hi, TILE):
-            events = 0
+            events = np.int64(0)
             for i in range(start, min(start + TILE, hi)):
                 a, b, c = _entry(x, i), _entry(y, i), _entry(z, i)
-                out[types.uint64(i)], new = _checked(operation, rule, a, b, c, key + 2 * i)
-                events += new
+                (result, new), strays = operate(rule, a, b, c, key + 2 * i)
+                out[types.uint64(i)] = result + rule.zero
+                events += new + strays + scalars.settle(rule, result)
             tally = carry(tally, events)
             if tier_of(rule) >= CHEAP and tally[0]:
                 break
@@ -75,22 +114,25 @@ def _elementwise(operation: int) -> Compiled:
     return run
 
 
-ELEMENTWISE = {name: _elementwise(operation) for operation, name in enumerate(OPERATIONS)}
+ELEMENTWISE = {name: _elementwise(operate) for name, operate in _OPERATIONS.items()}
 
 
-@kernel
-def _on_scalars(operation: int, rule: Rule, key: int, x: float, y: float, z: float) -> float:
-    result, events = _checked(operation, rule, x, y, z, key)
-    return np.nan if events else result
+@functools.cache
+def _scalar_kernel(operate: Compiled) -> Any:
+    @kernel
+    def run_once(rule: Rule, key: int, x: float, y: float, z: float) -> float:
+        (result, events), strays = operate(rule, x, y, z, key)
+        return np.nan if events | strays | scalars.settle(rule, result) else result + rule.zero
+
+    return run_once
 
 
-def on_scalars(rule: Rule) -> Compiled:
+def on_scalars(operation: str, rule: Rule) -> Compiled:
     """Return a kernel for three floats, past Numba's dispatch, which takes longer than it.
 
-    It takes the operation's place in `OPERATIONS`, and gives NaN if there are events.
+    It gives NaN if there are events.
     """
-    run: Any = _on_scalars
-    arguments = _ADD, rule, 0, 0.0, 0.0, 0.0
+    run, arguments = _scalar_kernel(_OPERATIONS[operation]), (rule, 0, 0.0, 0.0, 0.0)
     run(*arguments)
     return run.overloads[tuple(map(typeof, arguments))].entry_point
 
@@ -101,7 +143,7 @@ def round_all(rule: Rule, key: int, lo: int, hi: int, x: Stored, out: Stored) ->
     tally = NO_EVENTS
     for start in range(lo, hi, TILE):
         source, target = x[start : min(start + TILE, hi)], out[start:]
-        events = 0
+        events = np.int64(0)
         for i in range(len(source)):
             target[i], new = round_value(rule, types.float64(source[i]), key + start + i)
             events += new
@@ -109,9 +151,25 @@ def round_all(rule: Rule, key: int, lo: int, hi: int, x: Stored, out: Stored) ->
     return tally
 
 
+@inline
+def _none_ahead(rule: Rule, key: int, source: Stored, target: Stored) -> int:
+    return 0
+
+
+def _is_cheap_at_random(cls: Any) -> bool:
+    return (cls.__base__, cls.tier, cls.mode) == (Rule, CHEAP, STOCHASTIC)
+
+
+_ahead = by_class(lambda cls: chop_whole_lanes if _is_cheap_at_random(cls) else _none_ahead)
+
+
 @kernel
 def chop_all(rule: Rule, key: int, lo: int, hi: int, x: Stored, out: Stored) -> Tally:
     """Round x into out, or in place if x is None, for a caller with no use for events."""
+    if x is None:
+        lo += _ahead(rule, key + lo, out[lo:hi], out[lo:hi])
+    else:
+        lo += _ahead(rule, key + lo, x[lo:hi], out[lo:hi])
     target = out[lo:hi]
     # A loop that reads and writes one array by two names would not be vectorised.
     for i in range(len(target)):

@@ -16,9 +16,10 @@ class Noise(NamedTuple):
     whole: Integers = None  # all 64
 
 
-def _split_mix(draw: Scalar) -> Noise:
+def split_mix(draw: Scalar, stride: int = 2) -> Noise:
+    """Return `rounding.random_bits` of ``draw + stride * i`` in lane i."""
     golden = 0x9E3779B97F4A7C15
-    z = numbered(draw) * 2 * golden + draw * golden
+    z = numbered(draw) * stride * golden + draw * golden
     z = (z ^ z.shifted_down(30)) * 0xBF58476D1CE4E5B9
     z = (z ^ z.shifted_down(27)) * 0x94D049BB133111EB
     return Noise(z.shifted_down(32).to(INT32), z ^ z.shifted_down(31))
@@ -35,7 +36,7 @@ def _words(draw: Scalar) -> Integers:
 def noises(rule: Any, draw: Scalar) -> tuple[Noise, Noise]:
     """Return the noise of products and of their sums. Lane i takes ``draw + 2 i`` and the next."""
     if rule.mode in (STOCHASTIC, STOCHASTIC_EQUAL):
-        return _split_mix(draw), _split_mix(draw + 1)
+        return split_mix(draw), split_mix(draw + 1)
     if rule.mode >= FEW_A:
         word = _words(draw)
         return Noise(word), Noise(word << 16 | word.shifted_down(16))

@@ -8,9 +8,32 @@ from .jit import bits, inline, kernel
 from .lane_columns import add_columns
 from .lane_rules import LaneRule
 from .lane_schemes import blocked, compensated, pairwise
-from .lanes import Floats, accumulate, has_strays, new_watch, scratch, tallied, watched
+from .lanes import (
+    Floats,
+    accumulate,
+    add_product,
+    has_strays,
+    narrowed,
+    new_watch,
+    scratch,
+    tallied,
+    watched,
+)
 from .rounding import FLAGGED, NO_EVENTS, Tally
-from .simd import Scalar, Singles, gather, leading, load, load_first, singles, store, where
+from .simd import (
+    Scalar,
+    Singles,
+    doubles,
+    gather,
+    integers,
+    largest_of,
+    leading,
+    load,
+    load_first,
+    singles,
+    store,
+    where,
+)
 from .sparse import BLOCK_ROWS, Rows
 from .staging import LANES, staged
 from .sums import BLOCKED, COMPENSATED, Summation
@@ -105,6 +128,29 @@ def combine_by_scheme(
         target = out[product, start:]
         for i in range(rows):
             target[i] = sums[i]
+    return tally
+
+
+@kernel
+def axpy(
+    rule: LaneRule, key: int, lo: int, hi: int, a: float, x: Doubles, y: Doubles, out: Doubles
+) -> Tally:
+    """Put ``a * x + y`` in out, as the elementwise kernel does."""
+    tally, room = NO_EVENTS, scratch(_ROWS)
+    factor, strays = narrowed(rule, doubles(a), integers(0))
+    for start in range(lo, hi, _ROWS):
+        watch, target = new_watch(), out[start : min(start + _ROWS, hi)]
+        for i in range(0, len(target), LANES):
+            entries, strays = narrowed(rule, load_first(x, start + i, len(target) - i), strays)
+            total, strays = narrowed(rule, load_first(y, start + i, len(target) - i), strays)
+            draw, watch = key + 2 * (start + i), watched(watch, total)
+            total, watch = add_product(rule, total, factor, entries, watch, draw)
+            store(room, i, total)
+        tally = tallied(rule, tally, watch)
+        if tally[0] or largest_of(strays):
+            return FLAGGED
+        for i in range(len(target)):
+            target[i] = room[i]
     return tally
 
 

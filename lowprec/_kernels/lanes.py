@@ -12,8 +12,8 @@ from .jit import inline, kernel, single_bits
 from .lane_noise import Noise, noises
 from .lane_rules import EXPONENT, LaneRule
 from .rounding import Tally
-from .simd import Integers, Scalar, Singles, integers, larger, largest_of, patterns, sum_of
-from .staging import INT32, LANES, staged
+from .simd import Integers, Scalar, Singles, integers, larger, largest_of, patterns, sum_of, where
+from .staging import FLOAT32, FLOAT64, INT32, LANES, staged
 
 Floats = NDArray[np.float32]
 Watch = tuple[Integers, Integers]  # in each lane: the underflows, and the largest exponent field
@@ -38,6 +38,15 @@ def has_strays(rule: LaneRule, x: Doubles) -> bool:
         size = single_bits(abs(single))
         strays |= (single != x[i]) | (size & spare_bits != 0) | (size > 0) & (size < rule.smallest)
     return strays
+
+
+@staged
+def narrowed(rule: LaneRule, doubles: Singles, strays: Integers) -> tuple[Singles, Integers]:
+    """Return doubles as singles, and set bits of `strays` where `has_strays` would object."""
+    singles = doubles.to(FLOAT32)
+    size = patterns(abs(singles))
+    strays |= size & rule.spare_bits | (size - 1).below(rule.smallest - 1).to(INT32)
+    return singles, where(singles.to(FLOAT64) != doubles, 1, strays)
 
 
 @inline

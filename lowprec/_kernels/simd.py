@@ -38,6 +38,12 @@ def singles(x: Scalar) -> Singles:
 
 
 @staged
+def doubles(x: Scalar) -> Singles:
+    """Return one float64 in every lane."""
+    return x.to(FLOAT64).spread()
+
+
+@staged
 def integers(x: Scalar) -> Integers:
     """Return one int32 in every lane."""
     return x.to(INT32).spread()

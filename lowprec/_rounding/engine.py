@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from .._formats.binary import FP64, Format
 from .._formats.types import Numbers
 from .._kernels import lanes, rules
 from .._kernels.chains import LONG
-from .._kernels.elementwise import ELEMENTWISE, OPERATIONS, count_strays, on_scalars, round_all
+from .._kernels.elementwise import ELEMENTWISE, count_strays, on_scalars, round_all
 from .._kernels.few_bits import KEY_MASK
 from .._kernels.jit import Compiled
 from .._kernels.lane_noise import MOST_PAIRS
+from .._kernels.lane_products import axpy
 from .._kernels.lane_rules import lane_rule
 from .._kernels.rounding import NO_EVENTS, Tally
 from .events import Tracker
@@ -22,7 +24,7 @@ from .threads import spread
 
 _LANES_FROM = 100_000  # terms; less work would not repay compiling another kernel
 _TERMS_PER_OPERATION = 3  # what lanes do in the time that `spread` counts as one
-_SCALAR_KERNELS: dict[type, Compiled] = {}  # by class of rule
+_SCALAR_KERNELS: dict[tuple[str, type], Compiled] = {}  # by operation and class of rule
 
 
 def rounding_mode(rounding: object) -> int:
@@ -125,7 +127,8 @@ class Engine:
 
         `draws` says that the kernel takes the same random draws as the one that it stands for.
         """
-        if self.lanes is None or work < _LANES_FROM or terms > lanes.MOST_TERMS:
+        least = _LANES_FROM if self.random is None else _LANES_FROM // 5  # each term costs more
+        if self.lanes is None or work < least or terms > lanes.MOST_TERMS:
             return False
         return self.random is None or (draws and (not self.random_bits or work < MOST_PAIRS))
 
@@ -178,13 +181,26 @@ class Engine:
             binades = self._binades_over(spare)
         self.report(operation, tally, binades)
 
+    def elementwise(
+        self, operation: str, kernel: str, size: int, x: Any, y: Any = 0.0, z: Any = 0.0
+    ) -> Doubles:
+        """Do the operation `kernel` of `ELEMENTWISE`, and put its events down to `operation`."""
+        out = np.empty(size)
+        # In other modes doubles keep up with memory.
+        if self.random and kernel == "axpy" and self.prefers_lanes(size, 1, draws=True):
+            shapes = np.ndim(x), np.ndim(y), np.ndim(z)
+            if shapes == (0, 1, 1) and self.try_lanes(operation, axpy, size, size, x, y, z, out):
+                return out
+        self.run(operation, ELEMENTWISE[kernel], size, size, x, y, z, out)
+        return out
+
     def scalar(self, operation: str, x: float, y: float, z: float) -> float:
         """Do an operation of `ELEMENTWISE` on floats, as `run` would."""
         rule, key = self.shortcut or self.exact, self.new_key()
         if rule.histogram is None and in_ieee_mode():
-            if (kind := type(rule)) not in _SCALAR_KERNELS:
-                _SCALAR_KERNELS[kind] = on_scalars(rule)
-            result: float = _SCALAR_KERNELS[kind](OPERATIONS.index(operation), rule, key, x, y, z)
+            if (kind := (operation, type(rule))) not in _SCALAR_KERNELS:
+                _SCALAR_KERNELS[kind] = on_scalars(operation, rule)
+            result: float = _SCALAR_KERNELS[kind](rule, key, x, y, z)
             if result == result:
                 return result
         out = np.empty(1)

@@ -25,7 +25,7 @@ def folder(tmp_path, monkeypatch):
 def six_and_two(operation):
     """Return the answer of a new dispatcher, as in a new process, and whether it compiled."""
     kernel, out = (
-        elementwise._elementwise(list(elementwise.ELEMENTWISE).index(operation)),
+        elementwise._elementwise(elementwise._OPERATIONS[operation]),
         np.ones(1),
     )
     kernel(RULE, 0, 0, 1, 6.0, 2.0, 0.0, out)

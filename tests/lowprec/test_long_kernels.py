@@ -263,3 +263,31 @@ def test_elimination_in_lanes_keeps_a_negative_zero(lanes_used):
     basis.append(np.array([1.0, 0.0, -0.0]))
     _, rest = basis.eliminate(np.array([2.0, -0.0, -0.0]), np.arange(1))
     assert (list(np.signbit(rest)), lanes_used) == ([False, True, False], [True])
+
+
+@pytest.mark.parametrize("name", ["fp16", "bfloat16", "float8_e4m3fnuz"])
+def test_a_stochastic_axpy_in_lanes(name, lanes_used):
+    fmt, random = get_format(name), np.random.default_rng(0)
+    for top in tops(fmt):
+        x, y = hostile(random, fmt, (2, 2100), top)
+        for a in (1.5, 0.1, fmt.smallest_subnormal, fmt.smallest_subnormal / 4):
+            assert_as_exact(lambda ar, a=a, x=x, y=y: ar.axpy(a, x, y), fmt, rounding="stochastic")
+    assert set(lanes_used) == {False, True}
+
+
+def test_a_stochastic_dot_product_with_exact_terms():
+    fmt, random = get_format("fp16"), np.random.default_rng(0)
+    x, y = hostile(random, fmt, (2, chains.LONG + 77), 3)
+    odd = np.append(x[:-1], 0.1)
+    options = {"rounding": "stochastic", "accumulate": "fp32"}
+    assert_as_exact(lambda ar: [ar.dot(x, y), ar.dot(x, x), ar.dot(odd, y)], fmt, **options)
+
+
+@pytest.mark.parametrize("name", [*NARROW, "float4_e2m1fn"], ids=str)
+def test_stochastic_chop_rounds_whole_lanes_as_it_does_the_rest(name):
+    fmt, random = get_format(name), np.random.default_rng(0)
+    x = random.standard_normal(30) * 2.0 ** random.integers(fmt.emin - 15, fmt.emax + 2, (200, 30))
+    x[::7, :6] = [0.0, -0.0, np.inf, -np.inf, 1e308, 5e-324]
+    for seed, row in enumerate(x):
+        whole, part = (chop(row[:size], fmt, "stochastic", seed=seed) for size in (30, 15))
+        assert_same_bits(whole[:15], part)
