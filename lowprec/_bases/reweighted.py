@@ -149,7 +149,7 @@ def _by_panels(
         return None
     if not vectors.table.in_singles or not engine.takes_factors(weights):
         return None
-    if vectors.format != machine.format:
+    if vectors.format != machine.format or machine.format.tapered != machine.wide.format.tapered:
         return None
     work = _Panels(machine, vectors, scaled_norm)
     # The first panel takes the fewest sweeps, so it is the one that is not full.
@@ -159,7 +159,8 @@ def _by_panels(
     events = work.machine.tracker.events
     for _ in range(events.stagnation):
         machine.tracker.record_stagnation("norm")
-    return _Factor(work.R, {name: seen["underflow"] for name, seen in events.by_operation.items()})
+    low = "saturated_low" if machine.format.tapered else "underflow"
+    return _Factor(work.R, {name: seen[low] for name, seen in events.by_operation.items()})
 
 
 class _Panels:
@@ -196,7 +197,7 @@ class _Panels:
                 if not self._finish(j + 1, column, vector, multiples[lane], negligible):
                     return False
                 multiples[lane] = 0
-            if machine.tracker.events.overflow:
+            if machine.tracker.events.overflow or machine.tracker.events.saturated_high:
                 return False
         return True
 

@@ -16,6 +16,7 @@ from .._kernels.elementwise import ELEMENTWISE, count_strays, on_scalars, round_
 from .._kernels.few_bits import KEY_MASK
 from .._kernels.jit import Compiled
 from .._kernels.lane_noise import MOST_PAIRS
+from .._kernels.lane_posits import posit_lane_rule
 from .._kernels.lane_products import axpy
 from .._kernels.lane_rules import lane_rule
 from .._kernels.rounding import NO_EVENTS, Tally
@@ -96,7 +97,8 @@ class Engine:
         self.native = self.shortcut is not None and format.precision == 53
         self.cheap = self.shortcut is not None and not self.native
         self._binary = format._family == "rules"
-        self.lanes = lane_rule(format, mode, random_bits) if quick and not fused else None
+        in_lanes = posit_lane_rule(format) or lane_rule(format, mode, random_bits)
+        self.lanes = in_lanes if quick and not fused else None
         self._kept_keys: list[int] = []
 
     def new_key(self) -> int:

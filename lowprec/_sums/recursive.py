@@ -120,7 +120,9 @@ class Recursive(Accumulator):
         if not (self.nested and image.ndim <= 2 and engine.prefers_lanes(work, taps.size, True)):
             return None
         # Rounding to nearest at most doubles a product, and errs in a sum by at most its term.
-        bound = 4 * float(np.abs(taps).sum()) * peak(image.reshape(-1))
+        # At the ends of its range a posit can grow by more.
+        growth = 64 if engine.format.tapered else 4
+        bound = growth * float(np.abs(taps).sum()) * peak(image.reshape(-1))
         if engine.mode == NEAREST and not bound < min(engine.format.max, 2.0**ROOM):
             return None
         pixels, taps = np.array(image, np.float32, order="C", ndmin=2), np.atleast_2d(taps)
