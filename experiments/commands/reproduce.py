@@ -10,7 +10,7 @@ from lowprec._backend import integer
 from .options import Commands, add_command
 
 EXPERIMENTS = ("spectra", "stars", "ct", "tv")  # the paper's
-STUDIES = ("beyond", "refinement")
+STUDIES = ("beyond", "refinement", "formats")
 
 
 def register(commands: Commands) -> None:
@@ -33,7 +33,7 @@ def register(commands: Commands) -> None:
 def _run(options: argparse.Namespace) -> None:
     from ..paper.study import Settings
 
-    if options.data and options.experiment in ("spectra", "ct", "tv", "refinement"):
+    if options.data and options.experiment in ("spectra", "ct", "tv", "refinement", "formats"):
         raise ValueError(f"--data is a star field, which {options.experiment} does not use")
     settings = Settings(
         out=Path(options.out).expanduser(),
