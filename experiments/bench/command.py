@@ -10,6 +10,7 @@ GROUPS = (
     "kernels",
     "solvers",
     "formats",
+    "hardware",
     "memory",
     "growth",
     "reductions",

@@ -10,7 +10,7 @@ from lowprec._backend import integer
 from .options import Commands, add_command
 
 EXPERIMENTS = ("spectra", "stars", "ct", "tv")  # the paper's
-STUDIES = ("beyond", "refinement", "formats")
+STUDIES = ("beyond", "refinement", "hardware", "formats")
 
 
 def register(commands: Commands) -> None:
