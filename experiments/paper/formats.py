@@ -9,6 +9,7 @@ import pandas as pd
 import scipy.sparse as sp
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 import krylov
 from lowprec import get_format
@@ -43,7 +44,10 @@ def run(settings: Settings) -> None:
     tests = {
         "Spectra": _Test(krylov.problems.spectra, ("fgmres", "fcmrh"), "best_error", {}),
         "Diffusion with ILU(0)": _Test(
-            functools.partial(_diffusion, side), ("gmres", "cmrh"), "last_error", {"M": "ilu"}
+            functools.partial(_diffusion, side),
+            ("gmres", "cmrh"),
+            "last_error",
+            {"M": "ilu", "restart": 10},
         ),
     }
     seeds = range(settings.seed, settings.seed + draws)
@@ -140,8 +144,8 @@ def _draw_precision(axes: Axes, bits: int) -> None:
         axes.step(2.0**binades, precisions + shift, where="post", color=colour, linewidth=1.1)
     axes.set(xscale="log", xlabel="magnitude", ylabel="significant bits", ylim=(0.5, None))
     axes.set(title=f"Precision of the {bits}-bit formats", xlim=(2.0**-reach, 2.0**reach))
-    axes.xaxis.set_major_formatter("{x:.0e}")
-    axes.locator_params(axis="x", numticks=6)
+    axes.set_xticks(10.0 ** (np.arange(-2, 3) * (3 * bits // 8)))
+    axes.xaxis.set_major_formatter("{x:.3g}")
 
 
 def _draw_errors(axes: Axes, runs: pd.DataFrame, test: _Test, bits: int) -> None:
@@ -157,6 +161,8 @@ def _draw_errors(axes: Axes, runs: pd.DataFrame, test: _Test, bits: int) -> None
     for label, colour in zip(axes.get_yticklabels(), _COLOURS[bits].values(), strict=True):
         label.set_color(colour)
     axes.set(xscale="log", xlabel=f"{test.measure.replace('_', ' ')}, relative")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 30 * low else (1, 2, 3, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
     axes.invert_yaxis()

@@ -11,15 +11,25 @@ from typing import ClassVar
 from .._formats.binary import FP32, Format
 from .._formats.tapered import Posit
 from .lane_noise import Noise
-from .lane_rules import LaneRule
-from .simd import Integers, Singles, from_patterns, integers, larger, patterns, where
-from .staging import INT32
+from .lane_rules import EXPONENT, LaneRule
+from .simd import (
+    Integers,
+    Singles,
+    from_patterns,
+    integers,
+    larger,
+    multiply_add,
+    patterns,
+    singles,
+    where,
+)
+from .staging import INT32, if_rarely
 
 _ONE = FP32.emax << 23
 
 
 class PositLanes(LaneRule):
-    """Rounds the float32 pattern itself, as the code is rounded: exponent bits can be lost too."""
+    """For a posit with `es` exponent bits."""
 
     __slots__ = ()
     wide = keeps_signs = False  # with this `floor`, signs do not disturb the count
@@ -27,30 +37,42 @@ class PositLanes(LaneRule):
 
     def floor(self, exact: Singles, *factors: Singles) -> Integers:
         """Return a pattern above all others where a product stops at the smallest posit, else 0."""
-        return 0 - (patterns(abs(exact)) - 1).below(self.smallest - 1).to(INT32)
+        binade = patterns(exact) & EXPONENT
+        return 0 - (binade.call("smin", self.smallest - binade) > 0).to(INT32)
 
     def product(self, a: Singles, b: Singles, noise: Noise, signed: bool) -> Singles:
         """Return a * b."""
-        exact = a * b
-        size = from_patterns(larger(patterns(abs(exact)), self.smallest))
-        return where(exact != 0, self._nearest(size).call("copysign", exact), 0)
+        return self._nearest(a * b)
 
     def sum(self, a: Singles, b: Singles, noise: Noise, signed: bool) -> Singles:
-        """Return a + b, which is a multiple of the smallest posit."""
-        return where(a + b != 0, self._nearest(a + b), 0)
+        """Return a + b, which is a multiple of the smallest posit and so never stops there."""
+        return self._nearest(a + b)
 
     def _nearest(self, x: Singles) -> Singles:
-        """Round a number that is not below the range. One above it stays there."""
-        exponent = (patterns(x) << 1) - (_ONE << 1)  # in the leading byte
-        regime = (exponent ^ exponent >> 31).shifted_down(24 + self.es)
+        """Add a number whose last place is the spacing, wherever a posit has a fraction bit."""
+        binade = patterns(x) & EXPONENT
+        lost = binade - _ONE >> self.es
+        lost = lost ^ lost >> 31  # in the exponent field: how many bits the regime has taken
+        shifter, factor = from_patterns(binade + lost & EXPONENT), singles(1.5 * self.splitter)
+        usual = multiply_add(-shifter, factor, multiply_add(shifter, factor, x))
+        # Only a zero has a binade so low that the minimum hides what it lost.
+        at_an_end = lost.call("smin", binade) > (23 - self.dropped_bits << 23) - 1
+        return if_rarely(at_an_end, lambda: self._on_encoding(x), lambda: usual)
+
+    def _on_encoding(self, x: Singles) -> Singles:
+        """Round the float32 pattern as the code is rounded. What is above the range stays there."""
+        size = larger(patterns(abs(x)), self.smallest)
+        exponent = size - _ONE
+        regime = (exponent ^ exponent >> 31) >> 23 + self.es
         dropped = (regime + self.dropped_bits).call("smin", 23 + self.es)
         # This makes the exponent's last bits the code's. The bit above them is the code's last only
         # at the ends of the range, where it must be even at the top and odd at the bottom.
         offset = (1 << 23) + ((self.dropped_bits + self.es + 1 & 1) << 23 + self.es)
-        code = patterns(x) + offset
+        code = size + offset
         half = (integers(offset.like(1)) << dropped).shifted_down(1)
         code = code + half - (~code.shifted_down(dropped) & 1)
-        return from_patterns((code.shifted_down(dropped) << dropped) - offset)
+        rounded = from_patterns((code.shifted_down(dropped) << dropped) - offset)
+        return where(x != 0, rounded.call("copysign", x), 0)
 
 
 # Numba's disk cache finds a class again by its name.
