@@ -15,6 +15,7 @@ GROUPS = (
     "growth",
     "reductions",
     "overhead",
+    "sparse",
     "rules",
     "sweep",
     "spectra",

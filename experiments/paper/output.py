@@ -27,6 +27,7 @@ class Settings:
     format: str | None
     quick: bool
     data: Path | None = None
+    files: tuple[Path, ...] = ()
 
 
 class Claim(NamedTuple):
