@@ -18,7 +18,7 @@ from .scalars import two_sum
 from .sparse import Rows
 
 Sum = tuple[float, float, float, float]  # three parts, and the bound on the rest
-_ROWS = 256  # sums that are formed side by side
+ROWS = 256  # sums that are formed side by side
 _TINY = 2.0**-960  # the error of a smaller product may itself underflow
 
 
@@ -51,26 +51,26 @@ def _settled(total: Sum) -> tuple[float, float]:
 
 @inline
 def _read(sums: Doubles, i: int) -> Sum:
-    return sums[i], sums[i + _ROWS], sums[i + 2 * _ROWS], sums[i + 3 * _ROWS]
+    return sums[i], sums[i + ROWS], sums[i + 2 * ROWS], sums[i + 3 * ROWS]
 
 
 @inline
 def _write(sums: Doubles, i: int, total: Sum) -> None:
-    sums[i], sums[i + _ROWS], sums[i + 2 * _ROWS], sums[i + 3 * _ROWS] = total
+    sums[i], sums[i + ROWS], sums[i + 2 * ROWS], sums[i + 3 * ROWS] = total
 
 
 @kernel
 def dot(x: Doubles, y: Doubles) -> tuple[float, float]:
     """Return the dot product and its error."""
-    width, sums = min(len(x) // 1024 * 16 + 16, _ROWS), np.zeros(4 * _ROWS)
+    width, sums = min(len(x) // 1024 * 16 + 16, ROWS), np.zeros(4 * ROWS)
     for start in range(0, len(x), width):
         left, right = x[start : start + width], y[start:]
         for i in range(len(left)):
             _write(sums, i, _plus(_read(sums, i), left[i], right[i]))
-    total = 0.0, 0.0, 0.0, sums[3 * _ROWS :].sum()
+    total = 0.0, 0.0, 0.0, sums[3 * ROWS :].sum()
     for part in range(3):
         for i in range(min(width, len(x))):
-            total = _plus(total, sums[part * _ROWS + i], 1.0)
+            total = _plus(total, sums[part * ROWS + i], 1.0)
     return _settled(total)
 
 
@@ -86,9 +86,9 @@ def combine(
     errors: Doubles,
 ) -> Tally:
     """Add the vectors, times their factors, to entries lo:hi of `values`."""
-    sums = np.empty(4 * _ROWS)
-    for start in range(lo, hi, _ROWS):
-        tile, beside = values[start : min(start + _ROWS, hi)], errors[start:]
+    sums = np.empty(4 * ROWS)
+    for start in range(lo, hi, ROWS):
+        tile, beside = values[start : min(start + ROWS, hi)], errors[start:]
         for i in range(len(tile)):
             _write(sums, i, (tile[i], 0.0, 0.0, 0.0))
         for j in range(len(factors)):
@@ -105,13 +105,13 @@ def combine(
 def row_product(
     _: None, key: int, lo: int, hi: int, rows: Rows, x: Doubles, values: Doubles, errors: Doubles
 ) -> Tally:
-    """Add rows lo:hi of a sparse matrix, times x, to `values`.
+    """Add a sparse matrix times x to `values`, in tiles lo:hi of `ROWS` rows.
 
     The rows of a tile share vector instructions for as many terms as they have on average.
     """
-    sums, left, right = np.empty(4 * _ROWS), np.empty(_ROWS), np.empty(_ROWS)
-    for start in range(lo, hi, _ROWS):
-        tile, beside = values[start : min(start + _ROWS, hi)], errors[start:]
+    sums, left, right = np.empty(4 * ROWS), np.empty(ROWS), np.empty(ROWS)
+    for start in range(lo * ROWS, hi * ROWS, ROWS):
+        tile, beside = values[start : start + ROWS], errors[start:]
         starts, count = rows.starts[start:], np.uint64(len(tile))
         shared = (starts[count] - starts[0] + count // np.uint64(2)) // count
         for i in range(len(tile)):

@@ -60,8 +60,8 @@ class Exact(Accumulator):
         self, operation: str, rows: Rows, x: Doubles, trusted: bool, first: Doubles | None = None
     ) -> Doubles:
         first, sums = _start(first, len(rows.starts) - 1)
-        work = 4 * _WORK_PER_TERM * len(rows.values)
-        spread(exact_sums.row_product, None, 0, len(first), work, (rows, x, *sums))
+        tiles, work = -(-len(first) // exact_sums.ROWS), 2 * _WORK_PER_TERM * len(rows.values)
+        spread(exact_sums.row_product, None, 0, tiles, work, (rows, x, *sums))
         if len(unsettled := np.flatnonzero(np.isnan(sums[0]))):
             sums[:, unsettled] = long_sums.row_product(rows, x, unsettled, first)
         return self._rounded(operation, sums)

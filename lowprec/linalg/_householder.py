@@ -91,6 +91,7 @@ def _reflect(machine: Machine, v: Doubles, tau: float, block: Doubles) -> Double
     if not width:
         return block
     B, out = flat(block), np.empty(block.size)
+    machine.reductions[rows] += 1
     sums = combine(machine, "qr", table_of(B, np.arange(rows) * width), v, width)
     w = machine.elementwise("multiply", width, sums, tau)
     machine.working.run("qr", subtract_outer, rows, block.size, v, w, B, out)

@@ -96,7 +96,9 @@ def test_fused_dots_in_every_rounding(mode):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"summation": "strided"}, {"fused": True}, *SETTINGS[2:3]], ids=str
+    "settings",
+    [{"fused": True}, pytest.param({"summation": "strided"}, marks=exhaustive), SETTINGS[2]],
+    ids=str,
 )
 def test_long_dots(settings):
     ar = Arithmetic("fp16", **settings)
@@ -119,6 +121,7 @@ def test_a_fused_operation_does_not_round_twice():
     assert float(plain.array(a).fma(b, plain.array(c))) == c != float(plain.array(a) * b + c)
 
 
+@exhaustive
 @pytest.mark.parametrize("size", [30, 5000])
 def test_a_basis_is_updated_by_fused_axpys(size):
     ar = Arithmetic("fp16", fused=True)
@@ -135,6 +138,7 @@ def test_a_basis_is_updated_by_fused_axpys(size):
     assert_same_bits(basis.orthogonalize(x)[1], orthogonal)
 
 
+@exhaustive
 def test_fused_factorizations():
     ar, fmt = Arithmetic("fp16", fused=True), get_format("fp16")
     replay, A, b = Replay(ar), chop(values(fmt, (8, 8)) + np.eye(8)), values(fmt, 8, 1)

@@ -166,6 +166,7 @@ def test_lu_keeps_each_entry_in_the_accumulator():
         assert (U[i, j] if i <= j else L[i, j]) == (entry if i <= j else chop(entry / U[j, j]))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("basis_format", [None, "q43", "mxfp8_e4m3"])
 def test_a_solve_runs_on_a_unit(basis_format):
     problem, options = krylov.problems.spectra(), {"maxiter": 5, "basis_format": basis_format}
