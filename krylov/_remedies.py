@@ -57,7 +57,7 @@ class Call:
     def _keywords(self, changes: Settings) -> Settings:
         """Return what changes among the keywords of `solve`, and raise if it would refuse that."""
         method = get_method(changes["method"]) if "method" in changes else self.method
-        keywords = {} if method.name == self.method.name else {"method": method.name}
+        keywords: Settings = {} if method.name == self.method.name else {"method": method.name}
         for name, value in changes.items():
             now = self.given.get(name, OPTIONS[name].default) if name in OPTIONS else value
             if type(now) is not type(value) or now != value:

@@ -33,6 +33,8 @@ class Algorithm:
     penalty : {None, "h", "irw", "l1", "l2"}
     has_sides : bool
         Whether M on the left differs from M on the right.
+    needs_size_of_M : bool
+        Whether a multiple of M may give other iterates than M.
     eliminates : bool
         Whether its bases come from elimination, without inner products.
     flexible : bool
@@ -54,6 +56,7 @@ class Algorithm:
     takes_norms: bool = True
     penalty: str | None = None
     has_sides: bool = True
+    needs_size_of_M: bool = False
     eliminates: bool = False
     flexible: bool = False
     sketched: bool = False

@@ -177,8 +177,9 @@ def with_parts(settings: Mapping[str, Any], formats: Mapping[str, Choice]) -> Ar
     made = {first: Arithmetic(**(in_format(settings, first) if spared else settings))}
     chosen: dict[str, Choice] = {"default": made[first]}
     for name, choice in formats.items():
-        as_given = isinstance(choice, Arithmetic) or _is_exact(choice)
-        format = choice if as_given else any_format(choice, f"part {name}")
+        format = choice
+        if not (isinstance(choice, Arithmetic) or _is_exact(choice)):
+            format = any_format(choice, f"part {name}")
         if isinstance(format, Format) and format not in made:
             own = in_format(settings, format)
             if settings.get("seed") is not None:  # or the parts would draw the same numbers

@@ -65,6 +65,7 @@ def own(method: Method) -> Own:
         process="your own",
         steps=on_residual(method.function),
         takes=takes,
+        needs_size_of_M=True,
         penalty="h" if "lam" in takes else None,
         version=method.version,
         function=method.function,

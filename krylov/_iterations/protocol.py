@@ -21,6 +21,8 @@ from .._spaces.preconditioners import Preconditioner
 from .._spaces.systems import System, make_system
 from .weights import Reweighting
 
+ATTAINABLE = 30  # times the coarsest format's eps: a residual that rounding alone explains
+
 
 class Setup:
     """The problem, as a method's steps receive it.
@@ -43,6 +45,12 @@ class Setup:
     def in_double(self) -> System:
         """The same system outside the simulation."""
         return self._system(Parts("fp64"))
+
+    @functools.cached_property
+    def attainable(self) -> float:
+        """The relative residual below which rounding alone may hold a run."""
+        eps = max(format.eps for format in self.parts.iterating)
+        return max(min(ATTAINABLE * eps, 0.05), 1e-12)
 
     @functools.cached_property
     def adjoint_warnings(self) -> list[Diagnosis]:

@@ -10,7 +10,8 @@ from lowprec._backend import suggestion
 from .._given.parts import PARTS, SETTINGS
 from .._method import Method
 
-_P, _R = ParamSpec("_P"), TypeVar("_R")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 _ELSEWHERE = {  # what other libraries call our options
     "rtol": "tol tolerance atol btol reltol",
     "maxiter": "maxit iter_lim iterations niter steps",

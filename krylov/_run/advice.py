@@ -7,13 +7,11 @@ from lowprec._backend import double_norm
 from .._diagnosis import MORE_PRECISION, Diagnosis, Remedy
 from .._given.data import has_transpose
 from .._halt import Breakdown, Exhausted, Halt, Returned, Singular
-from .._iterations.protocol import Iterate, Report, Setup
+from .._iterations.protocol import ATTAINABLE, Iterate, Report, Setup
 from .range_advice import of_range, of_tapering
 from .stopping import Ending, Stopping
 
-_ATTAINABLE = 30  # times the coarsest format's eps: a residual that rounding alone explains
-_WORKING = 4  # the same for a residual that leaves nothing to gain
-_UNFITTED, _AMPLE_STEPS = 0.3, 16  # a relative residual that so many steps should have got under
+_WORKING = 4  # times eps: a residual that leaves nothing to gain
 _ILL_CONDITIONED = 30  # a size of |A| |x| / |b|, which bounds the condition number from below
 _IN_DOUBLE = {"x": "fp64", "residual": "fp64"}
 
@@ -34,7 +32,7 @@ class Advice:
         self._stopping, self._status, self._halt = stopping, ending.status, halt
         self._iterate, self._true = iterate, true
         self._eps = max(format.eps for format in setup.parts.iterating)
-        self._floor = max(min(_ATTAINABLE * self._eps, 0.05), 1e-12)
+        self._floor = setup.attainable
         self._solved = true <= self._floor
 
     def warnings(self, steps: int, report: Report) -> list[Diagnosis]:
@@ -52,7 +50,6 @@ class Advice:
             found += report.symptoms()
         if self._status not in ("overflow", "underflow"):
             found += self._of_residual(report, steps)
-            found = found or list(self._of_fit(steps))
         if not found and self._true > _WORKING * self._eps:
             found += report.norm_symptoms()
         return [*of_tapering(setup), *found] if found else []
@@ -99,24 +96,17 @@ class Advice:
                 )
         elif self._status == "breakdown" and not (self._solved or self._iterate.lam):
             yield self._of_spent_basis(steps)
-        elif self._status == "breakdown" and options.rtol:
-            yield self._of_stall(steps)
-        elif (self._status == "stalled" and not self._misses_the_noise()) or self._asks_too_much():
+        elif (
+            (self._status == "breakdown" and options.rtol)
+            or (self._status == "stalled" and not self._misses_the_noise())
+            or self._asks_too_much()
+        ):
             yield self._of_stall(steps)
 
     def _of_spent_basis(self, steps: int) -> Diagnosis:
         """Explain a basis that ended before the problem was solved."""
         options, data, lost_rank = self._options, self._setup.data, isinstance(self._halt, Singular)
         is_full = steps >= min(data.m, data.n) and not lost_rank
-        if is_full and self._method.eliminates and not self._method.refined and data.m > data.n:
-            return Diagnosis(
-                "surrogate",
-                "No x fits b, and {method!r} minimises only a stand-in for the residual's norm, so"
-                " x is not the least-squares solution",
-                Remedy(method=f"sp-{self._method.family}"),
-                Remedy(method="lsqr"),
-                method=self._method.name,
-            )
         if is_full and self._amplification() < _ILL_CONDITIONED:
             return self._of_rounding(
                 "The basis filled the space at a true residual of {true:.3g}", steps
@@ -169,7 +159,7 @@ class Advice:
         reached = "The true residual stopped at {true:.3g}"
         reached += ", above the tolerance" if options.rtol or options.normal_rtol else ""
         of_residual, of_gradient, optimality = self._backward_errors(stopping)
-        noise = min(_ATTAINABLE * self._eps, 0.3)
+        noise = min(ATTAINABLE * self._eps, 0.3)
         if options.rtol and of_residual > noise and optimality <= noise**0.5:
             return Diagnosis(
                 "inconsistent",
@@ -222,7 +212,7 @@ class Advice:
         return not inexact and self._true > 2 * self._iterate.residual
 
     def _of_residual(self, report: Report, steps: int) -> Iterator[Diagnosis]:
-        options, method, true, estimate = self._options, self._method, self._true, self._iterate
+        options, true, estimate = self._options, self._true, self._iterate
         if self._misses_the_noise():
             yield Diagnosis(
                 "discrepancy-not-met",
@@ -241,16 +231,6 @@ class Advice:
                 Remedy("which cannot diverge", method=self._minimal_residual_method()),
                 MORE_PRECISION,
                 true=true,
-            )
-        weighted = method.flexible and options.weighted and not options.preconditioner
-        square = not method.two_sided or options.M is not None
-        if options.rtol and weighted and square and not (self._solved or method.penalty):
-            yield Diagnosis(
-                "weights",
-                "{method!r} weights its directions to favour a sparse x, which slows a plain"
-                " linear solve",
-                Remedy(regularizer=None),
-                method=method.name,
             )
 
     def _ways_to_the_noise(self) -> list[Remedy]:
@@ -287,18 +267,6 @@ class Advice:
                 Remedy(sketch_size=4 * options.sketch_size),
                 estimate=estimate,
                 true=true,
-            )
-
-    def _of_fit(self, steps: int) -> Iterator[Diagnosis]:
-        options, method = self._options, self._method
-        unfitted = self._true > max(_UNFITTED, 2 * (options.noise_level or 0.0))
-        if method.for_rectangles and options.lam == "auto" and unfitted and steps >= _AMPLE_STEPS:
-            yield Diagnosis(
-                "unsuitable-subspace",
-                "x leaves a residual of {true:.3g}. Unless the noise is that large, a subspace"
-                " built without the transpose does not suit A",
-                Remedy(method="h-lslu"),
-                true=self._true,
             )
 
     def _starting_residual(self) -> float:

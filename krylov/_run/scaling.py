@@ -4,12 +4,14 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from lowprec import Events
 from lowprec._backend import FP64, Doubles, double_norm, is_operator, peak, power_of_two
 
+from .._given.algorithm import Algorithm
 from .._given.data import Data, Units, scaled_matrix
 from .._given.parts import Parts
 from .._halt import Halt
@@ -30,31 +32,42 @@ def wants_scaling(options: Options, data: Data, parts: Parts) -> bool:
     return options.scale or (squares and not 1 / _EXTREME < data.b_peak < _EXTREME)
 
 
+class _Targets(NamedTuple):
+    """The sizes that suit a method in a format whose largest useful value is ``root**2``."""
+
+    root: float
+    norm_of_A: float
+    largest_norm: float  # that the matrix of the system may have
+    squares: bool  # whether it squares norms, which must then fit
+    recurs: bool  # whether it does so in a recurrence, and not on the unit vectors of a basis
+
+
+def _targets(method: Algorithm, root: float) -> _Targets:
+    # The small entries of a basis gain from a large A. A recurrence multiplies by A again and
+    # again, so there its norm stays near 1.
+    squares = method.takes_norms
+    if method.projects:
+        return _Targets(root, max(root / 4, 1.0), root if squares else root**2 / 4, squares, False)
+    return _Targets(root, 1.0, 2.0, squares, squares)
+
+
 def scaled(data: Data, options: Options, parts: Parts) -> tuple[Data, Options]:
     """Return the same problem in units that suit the narrowest range among the parts."""
     if parts.operator is not None:
         raise ValueError("scale=True needs the matrix itself, not an operator that has rounded it")
     method, formats = options.method, parts.iterating
     root = math.sqrt(min(_WIDE, *(_PRECISE if it.tapered else it.max for it in formats)))
-    # The square of a norm must fit. A basis has unit vectors, whose small entries gain from a
-    # large A; a recurrence multiplies by A again and again, so there its norm stays near 1.
-    wanted = max(root / 4, 1.0) if method.projects else 1.0
-    size = double_norm if method.takes_norms else peak
-    units = Units(
-        power_of_two(wanted, _norm_with_penalty(data, options)),
-        power_of_two(root / 2, _size_of_residuals(data, options, size)),
-    )
-    of_M = 1 / units.of_A
+    targets = _targets(method, root)
+    size_of_b = _size_of_residuals(data, options, double_norm if targets.squares else peak)
+    of_A = power_of_two(targets.norm_of_A, _norm_with_penalty(data, options))
+    units, of_M = Units(of_A, power_of_two(root / 2, size_of_b)), 1 / of_A
     is_narrow = any(it.tapered or it.max < _WIDE**2 for it in formats)
-    if is_narrow and (options.M is not None or (options.transforms and not method.own)):
+    if is_narrow and (options.M is not None or options.transforms):
         with contextlib.suppress(Halt), np.errstate(all="ignore"):  # the run will report it
-            units, of_M = _for_system(data, options, units, root, wanted)
-    elif is_narrow and method.takes_norms and not (method.projects or method.two_sided):
-        # Such a recurrence's residual may grow before it falls.
-        first = units.of_b * _after_a_gradient_step(data)
-        units = Units(
-            units.of_A, units.of_b * (power_of_two(root / 8, first) if first > root else 1)
-        )
+            units, of_M = _for_system(data, options, units, targets)
+    elif is_narrow and targets.recurs and not method.two_sided:
+        first = units.of_b * _after_a_gradient_step(data)  # it may grow before it falls
+        units = Units(of_A, units.of_b * (power_of_two(root / 8, first) if first > root else 1))
     if method.own and isinstance(options.lam, float):
         # Its penalty is unknown, and only equal factors leave every penalty's minimiser alone.
         both = power_of_two(math.sqrt(units.of_A) * math.sqrt(units.of_b), 1.0)
@@ -89,32 +102,26 @@ def _after_a_gradient_step(data: Data) -> float:
 
 
 def _for_system(
-    data: Data, options: Options, units: Units, root: float, wanted: float
+    data: Data, options: Options, units: Units, targets: _Targets
 ) -> tuple[Units, float]:
-    """Lower the factors of A, b and M where L or M would take a first step out of range."""
-    method, top = options.method, root * root
-    trial, tried = _in_units(data, options, units, 1 / units.of_A)
+    """Change the factors of A, b and M where L or M would take a first step out of range."""
+    root, of_A, of_M = targets.root, units.of_A, 1 / units.of_A
+    trial, tried = _in_units(data, options, units, of_M)
     system = Setup(Parts("fp64"), trial, tried, Events(FP64)).system
-    x, gain = _first_step(system, trial.b, method.two_sided)
+    x, gain = _first_step(system, trial.b, options.method.two_sided or data.m != data.n)
     # A Krylov subspace does not depend on the size of its matrix, which only has to fit.
-    limit = (root if method.takes_norms else top / 4) if method.projects else 2.0
-    shrink = power_of_two(wanted, gain) if gain > limit else 1.0
-    of_A, of_M = units.of_A, 1 / units.of_A
+    factor = power_of_two(targets.norm_of_A, gain) if gain > targets.largest_norm else 1.0
+    left = double_norm(system.left(trial.b))
     if options.M is None:
-        of_A, x = of_A * shrink, x / shrink
-    elif not (isinstance(options.M, str) or method.own or method.name == "richardson"):
-        shrink = power_of_two(1.0, gain) if gain < 1 / 4 else shrink
-        of_M *= shrink
-    else:
-        shrink = 1.0
-    excess = max(peak(x), peak(system.coefficients(x))) / (top / 16)
-    if method.takes_norms:
-        left = double_norm(system.left(trial.b)) * (1.0 if options.M is None else shrink)
-        # A recurrence with M takes the inner product of r and M r.
-        energy = (
-            0.0 if method.projects else math.sqrt(abs(x @ trial.b)) if len(x) == data.m else 0.0
-        )
-        excess = max(excess, 2 * left / root if left > root else 0.0, 2 * energy / root)
+        of_A, x = of_A * factor, x / factor
+    elif not (isinstance(options.M, str) or options.method.needs_size_of_M):
+        factor = power_of_two(1.0, gain) if gain < 1 / 4 else factor
+        of_M, left = of_M * factor, left * (factor if system.residual_is_transformed else 1.0)
+    excess = max(peak(x), peak(system.coefficients(x))) / (root * root / 16)
+    if targets.squares and left > root:
+        excess = max(excess, 2 * left / root)
+    if targets.recurs and data.m == data.n:  # it takes the inner product of r and M r
+        excess = max(excess, 2 * math.sqrt(abs(x @ trial.b)) / root)
     return Units(of_A, units.of_b * min(power_of_two(1.0, excess), 1.0)), of_M
 
 

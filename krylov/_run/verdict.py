@@ -38,10 +38,7 @@ def judge(
     arrived = options.method.own and isinstance(halt, NotFinite | Underflow) and not events.overflow
     if stopping is None or not (isinstance(halt, Exhausted) or arrived):
         return _failure(halt, setup)
-    if arrived:
-        halt, failure = Exhausted("the next step was not finite"), halt
-    else:
-        failure = halt
+    failure, halt = halt, Exhausted("the next step was not finite") if arrived else halt
     if options.normal_rtol and stopping.meets_normal_rtol(iterate):
         return stopping.at_minimiser("the normal equations reached normal_rtol")
     unmet = bool(options.rtol)
