@@ -9,12 +9,12 @@ from ._penalties.regularizers import TV, GroupSparsity, Lp, Regularizer
 from ._results.factorization import Factorization
 from ._results.latex import to_latex
 from ._results.loading import load_result
-from ._results.plotting import plot
+from ._results.plotting import performance_profile, plot
 from ._results.result import History, Result, State
 from ._small.projected_tikhonov import ProjectedTikhonov
 from ._solve import solve
 from ._spaces.blocks import Basis, Sketch
-from ._sweep import read_sweep, sweep
+from ._sweep import FewestBits, fewest_bits, read_sweep, sweep
 from .problems import Problem
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "Breakdown",
     "Diagnosis",
     "Factorization",
+    "FewestBits",
     "GroupSparsity",
     "History",
     "Lp",
@@ -36,7 +37,9 @@ __all__ = [
     "Sketch",
     "State",
     "Step",
+    "fewest_bits",
     "load_result",
+    "performance_profile",
     "plot",
     "problems",
     "read_sweep",
