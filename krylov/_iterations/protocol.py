@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowprec import Events, chop
-from lowprec._backend import Doubles, products_of, reductions_of
+from lowprec import Events
+from lowprec._backend import Doubles, products_of, reductions_of, round_bound
 
 from .._diagnosis import Diagnosis
 from .._given.adjoints import unmatched
@@ -65,8 +65,7 @@ class Setup:
         """The bounds, each moved inward to a value of the format that holds x."""
         assert self.options.bounds is not None
         (low, high), format = self.options.bounds, self.parts.x.ar.format
-        low = np.where(low < -format.max, low, chop(low, format, "up"))
-        high = np.where(high > format.max, high, chop(high, format, "down"))
+        low, high = round_bound(low, format, "up"), round_bound(high, format, "down")
         if not np.all(low <= high):
             raise ValueError(f"bounds leave no value of {format} between them; widen them")
         return low, high
