@@ -1,6 +1,8 @@
 """Drawing a chart. Every size and style is given to its artist, so no setting is touched."""
 
+import itertools
 import math
+import weakref
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -27,6 +29,8 @@ _POINTS = 8  # the size of text
 _MOST_PANELS = 48
 _NAMED_IN_FULL = 4  # with more curves, the legend lists the methods and the settings apart
 _DIVERGED = 1e4  # a relative error above which a curve leaves the figure
+# What each line shows, so that a later call on the same axes can continue the styles and legend.
+_drawn: "weakref.WeakKeyDictionary[object, Curve]" = weakref.WeakKeyDictionary()
 
 
 def draw(
@@ -37,7 +41,9 @@ def draw(
     With `only`, that method is drawn alone, in the styles and on the scale of the whole chart.
     """
     if ax is not None:
-        _Looks(chart, []).draw({ax: chart.curves}, own=False)
+        earlier = [_drawn[line] for line in ax.lines if line in _drawn]
+        curves = [_apart_from(earlier, curve) for curve in chart.curves]
+        _Looks(chart._replace(curves=earlier + curves), []).draw({ax: curves}, earlier)
         return [ax]
     apart = [] if only else _panel_names(chart.curves)
     panels: dict[str, list[Curve]] = {}
@@ -65,7 +71,7 @@ def draw(
     for axes, title in zip(grid, panels, strict=False):
         axes.set_title(_printable(title), fontsize=_POINTS, parse_math=False)
     drawn = dict(zip(grid, panels.values(), strict=False))
-    _Looks(chart, apart).draw(drawn, own=True)
+    _Looks(chart, apart).draw(drawn, None)
     for number, axes in enumerate(drawn):
         axes.tick_params(which="both", labelsize=_POINTS - 1, labelbottom=True)
         axes.spines[["top", "right"]].set_visible(False)
@@ -74,8 +80,18 @@ def draw(
     return list(drawn)
 
 
+def _apart_from(earlier: list[Curve], curve: Curve) -> Curve:
+    """Number a curve's format if an earlier call drew its like, or it would look the same."""
+    name = curve.setting.get("format")
+    for number in itertools.count(2):
+        if not any((c.method, c.setting) == (curve.method, curve.setting) for c in earlier):
+            break
+        curve = curve._replace(setting=curve.setting | {"format": f"{name} ({number})"})
+    return curve
+
+
 def _varying(curves: Sequence[Curve]) -> list[str]:
-    return [name for name in curves[0].setting if len({c.setting[name] for c in curves}) > 1]
+    return [name for name in curves[0].setting if len({c.setting.get(name) for c in curves}) > 1]
 
 
 def _panel_names(curves: Sequence[Curve]) -> list[str]:
@@ -92,7 +108,9 @@ def _panel_names(curves: Sequence[Curve]) -> list[str]:
 
 def _words(setting: Mapping[str, object], names: Iterable[str]) -> str:
     bare = ("problem", "format")
-    return ", ".join(f"{setting[n]}" if n in bare else f"{n}={setting[n]}" for n in names)
+    return ", ".join(
+        f"{setting[n]}" if n in bare else f"{n}={setting[n]}" for n in names if n in setting
+    )
 
 
 def _printable(text: str) -> str:
@@ -134,10 +152,12 @@ class _Looks:
             return label
         return f"{label}: {curve.failures[0].status} at step {curve.failures[0].step}"
 
-    def draw(self, panels: Mapping["Axes", list[Curve]], own: bool) -> None:
-        """Draw each panel's curves, and one legend."""
-        chart, drawn = self._chart, [curve for curves in panels.values() for curve in curves]
-        alone = len({curve.method for curve in drawn}) == 1
+    def draw(self, panels: Mapping["Axes", list[Curve]], earlier: list[Curve] | None) -> None:
+        """Draw each panel's curves, and one legend. The user's own axes may hold `earlier` ones."""
+        chart, own = self._chart, earlier is None
+        drawn = [*(earlier or ()), *(curve for curves in panels.values() for curve in curves)]
+        # Not on the user's axes, where a later call may add another method.
+        alone = own and len({curve.method for curve in drawn}) == 1
         for axes, curves in panels.items():
             top = _scale(axes, chart, chart.curves if self._same_scale else curves, own)
             crosses: Counter[tuple[float, str]] = Counter()
@@ -149,7 +169,8 @@ class _Looks:
                 style["markevery"] = every * number // len(curves), every
                 style["drawstyle"] = "steps-post" if chart.is_profile else "default"
                 _curve(axes, curve, style, crosses, top)
-        if len(panels) == 1 and (drawn[0].label is not None or len(drawn) <= _NAMED_IN_FULL):
+        is_labelled = any(curve.label is not None for curve in drawn)
+        if len(panels) == 1 and (is_labelled or len(drawn) <= _NAMED_IN_FULL):
             entries = [(self._label(curve), self._style(curve, alone)) for curve in drawn]
         else:
             entries = [
@@ -165,7 +186,7 @@ class _Looks:
             for status in _CROSSES
             if status in statuses
         ]
-        _legend(list(panels), entries, own, literal=drawn[0].label is None)
+        _legend(list(panels), entries, own, literal=not is_labelled)
 
 
 def _legend(
@@ -174,12 +195,18 @@ def _legend(
     """Put the legend above a figure of our own, and within the axes of the user's."""
     from matplotlib.lines import Line2D
 
-    handles = [Line2D([], [], **style) for _, style in entries]
+    handles: list[Any] = [Line2D([], [], **style) for _, style in entries]
     # Matplotlib drops a label that starts with an underscore, so the texts are set later.
     blanks = ["x"] * len(entries)
     look: Style = {"handlelength": 3.5, "columnspacing": 1.2, "labelspacing": 0.3}
     if not own:
-        legend = panels[0].legend(handles, blanks, fontsize="small", **look)
+        theirs = zip(*panels[0].get_legend_handles_labels(), strict=True)
+        for handle, label in theirs:
+            if handle not in _drawn:
+                handles.append(handle)
+                blanks.append(label)
+        look |= {"fontsize": "x-small", "ncols": 2} if len(handles) > 6 else {"fontsize": "small"}
+        legend = panels[0].legend(handles, blanks, **look)
     else:
         figure: Any = panels[0].figure
         width, height = figure.get_size_inches()
@@ -192,7 +219,7 @@ def _legend(
             legend = panels[0].legend(handles, blanks, **look | place)
         else:
             legend = figure.legend(handles, blanks, loc="outside lower center", **look)
-    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
+    for text, (label, _) in zip(legend.get_texts(), entries, strict=False):
         text.set_text(_printable(label) if literal else label)
         if literal:
             text.set_parse_math(False)
@@ -260,9 +287,9 @@ def _curve(
 ) -> None:
     """Draw a median, its band and its failures. `crosses` counts the failures at each place."""
     colour = style["color"]
-    axes.plot(curve.x, curve.median, **style)
+    _drawn[axes.plot(curve.x, curve.median, **style)[0]] = curve
     if (curve.low < curve.high).any():
-        axes.fill_between(curve.x, curve.low, curve.high, color=colour, alpha=0.15, linewidth=0)
+        axes.fill_between(curve.x, curve.low, curve.high, color=colour, alpha=0.11, linewidth=0)
     heights: dict[tuple[float, str], list[float]] = {}
     for x, y, status, _ in curve.failures:
         heights.setdefault((x, status), []).append(y)
@@ -280,7 +307,7 @@ def _curve(
 def _cross(status: str, colour: str, earlier: int) -> Style:
     """Return a failure's marker, or a ring around the `earlier` ones at its place."""
     names = "marker", "markersize", "markerfacecolor", "markeredgecolor", "markeredgewidth"
-    size = 9 if status == "breakdown" else 6.5
+    size = {"breakdown": 9, "stalled": 5}.get(status, 6.5)
     ring = "o", 7 + 3 * earlier, "none", colour, 0.9
     values = ring if earlier else (_CROSSES[status], size, colour, "black", 0.5)
     return dict(zip(names, values, strict=True))

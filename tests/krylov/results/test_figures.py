@@ -61,6 +61,14 @@ def test_results_as_draws_and_labels_with_an_underscore(ax):
     assert ax.lines[0].get_ydata().tolist() == runs[1].history.error.tolist()
 
 
+def test_later_calls_continue_the_styles_and_the_legend(ax):
+    ax.axhline(0.1, label="the noise")
+    for method in ("cmrh", "gmres", "cmrh"):
+        krylov.solve(P.A, P.b, method, maxiter=3).plot(ax=ax)
+    assert legend(ax) == ["cmrh in fp64", "gmres in fp64", "cmrh in fp64 (2)", "the noise"]
+    assert len({(line.get_color(), line.get_linestyle()) for line in ax.lines[1:]}) == 3
+
+
 @pytest.mark.parametrize("cost", ["products", "reductions"])
 def test_work_as_the_horizontal_axis(cost, ax, table):
     result = krylov.solve(P.A, P.b, "gmres", maxiter=4)
