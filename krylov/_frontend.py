@@ -1,18 +1,6 @@
 """What the command needs beyond the public names. It imports no other private module."""
 
 from . import _files as files
-from ._files import (
-    PICTURE_SUFFIXES,
-    Notes,
-    Picture,
-    check_picture_writable,
-    check_writable,
-    read_blurred,
-    read_picture,
-    shown_range,
-    whole_file,
-    write_picture,
-)
 from ._given.data import Data
 from ._given.parts import PARTS, with_parts
 from ._methods import get_method
@@ -44,21 +32,16 @@ __all__ = [
     "OPTIONS",
     "OWN_AXES",
     "PARTS",
-    "PICTURE_SUFFIXES",
     "PRECONDITIONERS",
     "Chart",
     "Data",
     "Execution",
     "Findings",
     "Labelled",
-    "Notes",
-    "Picture",
     "Settings",
     "blur_for",
     "cell",
     "chart",
-    "check_picture_writable",
-    "check_writable",
     "draw",
     "files",
     "for_command",
@@ -70,17 +53,12 @@ __all__ = [
     "picture_noise",
     "plain_ticks",
     "profile",
-    "read_blurred",
     "read_findings",
-    "read_picture",
     "run_sweep",
     "search_bits",
-    "shown_range",
     "solve_checked",
     "start_worker",
-    "whole_file",
     "with_noise",
     "with_parts",
     "with_random_solution",
-    "write_picture",
 ]
