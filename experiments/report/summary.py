@@ -181,7 +181,7 @@ def summary_latex(judgement: Judgement) -> str:
     header, rows = summary(judgement)
     kept = [i for i in range(len(header)) if not rows or any(row[i] is not None for row in rows)]
     header, rows = [header[i] for i in kept], [[row[i] for i in kept] for row in rows]
-    opening = r"{\scriptsize\setlength{\tabcolsep}{2.5pt}\renewcommand{\arraystretch}{1.2}\noindent"
+    opening = r"{\scriptsize\setlength{\tabcolsep}{2pt}\renewcommand{\arraystretch}{1.2}\noindent"
     return f"{opening}\n{latex_table(header, rows, line=94)}}}\n"
 
 

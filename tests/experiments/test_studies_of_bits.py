@@ -13,6 +13,7 @@ import krylov
 import lowprec
 from experiments.cli import main
 from experiments.report.summary import summary
+from tests.experiments.test_cli import ROOT, SAMPLES, needs_samples
 from tests.experiments.test_report import judged
 from tests.krylov.results.test_figures import compiled, needs_tex
 
@@ -54,8 +55,8 @@ def test_with_a_tolerance_enough_means_converged():
     assert summary(judgement)[1][0][4] == "fp32"
 
 
+@pytest.mark.exhaustive
 def test_a_posit_is_ranked_by_its_bits_and_by_what_holds_its_values(say):
-    # posit16 has more exponent and significand bits at 1 than q43 and e3m4, but is no wider.
     formats = "--formats fp32 fp16 posit16 takum16 posit8 binary8p4se"
     out = say(f"sweep --problems s.npz --methods cmrh --rtol 3e-3 {formats}").out
     table = krylov.read_sweep("sweep.db")
@@ -64,6 +65,7 @@ def test_a_posit_is_ranked_by_its_bits_and_by_what_holds_its_values(say):
     assert table.set_index("format").status[name] == "converged"
 
 
+@pytest.mark.exhaustive
 def test_bits_prints_commands_that_run(say):
     out = say("bits A.npy --random-solution --method gmres --restart 5 --rtol 1e-6 --csv p.csv").out
     solve, again = re.findall(r"^  (lowprec .*)", out, re.M)
@@ -101,6 +103,7 @@ def test_each_remedy_can_be_typed(say, flags):
         assert say(f"solve s.npz {flags} {typed}").err != err
 
 
+@pytest.mark.exhaustive
 def test_a_sweep_s_remedies_can_be_typed_in_the_command_and_in_python(say):
     line = "sweep --problems spectra --methods gmres --formats q43 --maxiter 2"
     remedies = re.search(r"Use (--.*?)\. wrote", " ".join(say(line).out.split()))[1].split("; or ")
@@ -180,3 +183,16 @@ def test_the_settings_of_hardware_reach_solve_and_sweep(say, flags, settings):
     out = say(f"sweep --problems s.npz {options}").out
     assert krylov.read_sweep("sweep.db").true_residual[1] == pytest.approx(result.true_residual)
     assert "no fp64 run" not in out
+
+
+@needs_samples
+@pytest.mark.exhaustive
+def test_the_worked_example(say):
+    page = (ROOT / "docs" / "bits.md").read_text()
+    Path("jpwh_991.mtx").write_bytes((SAMPLES / "jpwh_991.mtx").read_bytes())
+    lines = re.search(r"```sh\n(.*?)```", page, re.S)[1].replace("\\\n", " ").splitlines()
+    swept, _, searched = (say(line).out for line in lines)
+    assert re.findall(r"(?:gmres|cmrh) +error +\S+ +(\S+)", swept) == ["fp32"] * 2
+    assert Path("figures/jpwh_991-mtx-histories.pdf").exists()
+    for part, format in re.findall(r"^\| `(\w+)` \| (f\w+) \|", page, re.M):
+        assert re.search(rf"^{part} +{format} ", searched, re.M)

@@ -97,6 +97,7 @@ def test_the_command_and_the_bytes(found):
     assert found.bytes_held < found.fp64_bytes_held
 
 
+@pytest.mark.exhaustive
 def test_workers_and_a_store_change_nothing(found, tmp_path, runs):
     with ThreadPoolExecutor(2) as pool:
         for _ in range(2):
@@ -123,6 +124,7 @@ def test_an_error_within_a_factor_with_a_method_of_one_s_own():
     assert (found.arithmetic["x"], found.parts.bits[1] < 32) == ("fp32", True)
 
 
+@pytest.mark.exhaustive
 def test_settings_of_the_arithmetic_come_with_the_answer():
     options = {"formats": ["fp32", "fp16"], "parts": "basis", "summation": "pairwise"}
     found = krylov.fewest_bits(PROBLEM, "gmres", **options, **OPTIONS)

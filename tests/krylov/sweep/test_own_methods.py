@@ -143,7 +143,6 @@ def test_from_a_script_a_notebook_and_a_file(tmp_path, where):
     (tmp_path / "hidden" / "helper.py").write_text("def half(b):\n    return b / 2")
     mine = "import helper\ndef from_file(A, b):\n    yield helper.half(b)"
     (tmp_path / "hidden" / "mine.py").write_text(mine)
-    # A worker that Dask spawns runs the script's top again, which a notebook does not have.
     out = subprocess.check_output([sys.executable, "-c", SCRIPT, where], cwd=tmp_path, text=True)
     assert out == "[0.5, 0.875, 0.75]\n"
     assert krylov.read_sweep(tmp_path / "runs.db").method[0] == "from_file"
