@@ -10,7 +10,6 @@ from lowprec._backend import Doubles, inline, standalone_kernel
 
 _RISE = 1.02  # of GCV above its least value so far, which ends the search
 _SETTLED = 10.0**0.1  # of |x|**2 from place to place: |x| like the parameter to the power -1/4
-_GROWTH = 1.1  # of x, from which leaving a plateau must pay
 _WELL_FITTED = 0.02  # a relative residual
 
 
@@ -86,13 +85,13 @@ def crossing(curves: Doubles, target: float) -> float:
 
 
 @standalone_kernel
-def last_plateau(curves: Doubles, place: float, data_size: float) -> float:
+def last_plateau(curves: Doubles, place: float, data_size: float, allowed: float) -> float:
     """Go back from `place` to a plateau of the solution, if leaving it grew x for little gain.
 
     A plateau is a local minimum of the solution's relative change, as in the quasi-optimality
-    criterion. The residual must fall by the factor by which x grows, up to 2, and by 10 if the
-    plateau already fits b well. It does not when the noise level is too low, or when the subspace
-    lacks part of the solution, and fits the rest of b only with large vectors.
+    criterion. If x grows by more than the factor `allowed`, the residual must fall nearly as much.
+    It does not when the noise level is too low, or when the subspace lacks part of the solution,
+    and fits the rest of b only with large vectors.
     """
     residual, size, change = curves[0], curves[2], curves[3]
     chosen = round(place)
@@ -100,7 +99,8 @@ def last_plateau(curves: Doubles, place: float, data_size: float) -> float:
         here = change[i] / size[i]
         if here < change[i - 1] / size[i - 1] and here < change[i + 1] / size[i + 1]:
             growth, before = math.sqrt(size[chosen] / size[i]), math.sqrt(residual[i])
-            wanted = 10.0 if before < _WELL_FITTED * data_size else min(growth, 2.0)
-            if growth > _GROWTH and before < wanted * math.sqrt(residual[chosen]):
+            # A plateau that already fits b well needs a far better reason to be left.
+            wanted = 20.0 if before < _WELL_FITTED * data_size else min(growth, 2.0) ** 0.75
+            if growth > allowed and before < wanted * math.sqrt(residual[chosen]):
                 chosen, place = i, float(i)
     return place

@@ -31,6 +31,8 @@ class Known:
         Of weighted GCV.
     error : callable or None
         Returns ``R``, ``t`` and a scale, for which the error grows with ``|R y / scale - t|``.
+    may_lack_solution : bool
+        Whether the subspace is a Krylov subspace of A itself, which need not come near x.
     """
 
     data_count: int
@@ -38,6 +40,7 @@ class Known:
     noise: float | None
     weight: float | str | None = None
     error: Callable[[], tuple[Doubles, Doubles, float]] | None = None
+    may_lack_solution: bool = False
     weights_so_far: list[float] = field(default_factory=list)
 
 
@@ -142,7 +145,9 @@ def safest(problem: Tikhonov | Banded, noise: float | None, known: Known) -> tup
         place = curves.first_gcv_minimum(sampled, float(_rows(problem, known)), start)
     elif (place := curves.crossing(sampled, noise / problem.scale)) < 0:
         return TOO_LARGE, True
-    safe = curves.last_plateau(sampled, place, known.data_size / problem.scale)
+    # What a subspace lacks acts as more noise, so there less growth of x passes unquestioned.
+    allowed = 1.08 if known.may_lack_solution else 1.4
+    safe = curves.last_plateau(sampled, place, known.data_size / problem.scale, allowed)
     return at_place(problem, safe), noise is not None and safe == place
 
 

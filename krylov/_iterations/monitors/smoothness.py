@@ -7,7 +7,7 @@ from ..protocol import Iterate, Monitor, Report, Setup
 
 _LAG = 4  # entries: a little more than the width of a star or a spectral line
 _UNFITTED = 0.3  # a relative residual
-_SMOOTH, _FINE = 0.5, 0.6  # correlations at that lag: the least of a smooth x, the most of detail
+_SMOOTH, _VERY_SMOOTH, _FINE = 0.5, 0.9, 0.6  # correlations at that lag
 
 
 class Smoothness(Monitor):
@@ -32,17 +32,20 @@ class Smoothness(Monitor):
         """Compare the answer with that step."""
         if not self._fit or self._fit[0] >= steps or 2 * iterate.residual < self._fit[2]:
             return Report()
-        step, x, added = self._fit[0], iterate.x, iterate.x - self._fit[1]
-        if _correlation(x) <= _SMOOTH or _correlation(added) >= _FINE:
+        (step, then, _), x = self._fit, iterate.x
+        added = x - then
+        # Reweighting can break a smooth x into spikes altogether.
+        smooth = _correlation(x) > _SMOOTH or _correlation(then) > _VERY_SMOOTH
+        if not smooth or _correlation(added) >= _FINE:
             return Report()
         share = double_norm(added) / double_norm(x)
         # A change far below the residual does not matter; nor does any, if x is far from fitting.
         if self._setup.data.relative_residual(x) >= min(2 * share, _UNFITTED):
             return Report()
         finding = (
-            "x is smooth, not sparse, and a penalty on its entries does not suit that: after step"
-            " {step} the fit hardly improved, while x changed by {share:.1%} in fine detail that"
-            " may be noise"
+            "The solution seems smooth, not sparse, so a penalty on the entries of x does not suit"
+            " it. After step {step} the fit hardly improved, while x changed by {share:.1%}, in fine"
+            " detail that may be noise"
         )
         remedies = smooth_penalty(self._setup)
         return Report(warnings=[Diagnosis("smooth", finding, *remedies, step=step, share=share)])

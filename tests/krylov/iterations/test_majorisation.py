@@ -176,3 +176,33 @@ def test_memory_does_not_grow_with_the_steps(method):
 def test_noise_that_cannot_be_told_from_signal_is_reported():
     result = krylov.solve(np.linalg.qr(A)[0].T, B[:24], "mm", maxiter=3)
     assert "a noise_level" in result.warnings[0]
+
+
+def test_no_fixed_parameter_beats_the_optimal_one():
+    p = krylov.problems.piecewise(48)
+
+    def error(lam):
+        result = krylov.solve(
+            p.A, p.b, "mm", regularizer="tv", lam=lam, x_true=p.x_true, maxiter=30
+        )
+        return distance(result.x, p.x_true)
+
+    assert error("optimal") < 1.02 * min(map(error, np.logspace(-4, 0, 10)))
+
+
+def test_a_start_that_fits_exactly_does_not_end_a_penalised_problem():
+    D, options = np.diag([1.0, 2, 4]), {"x0": np.ones(3), "regularizer": None}
+    fixed = krylov.solve(D, [1, 2, 4], "mm", lam=1.0, **options)
+    assert fixed.x == pytest.approx([0.5, 0.8, 16 / 17])
+    chosen = krylov.solve(D, [1, 2, 4], "mm", lam="discrepancy", noise_level=0.1, **options)
+    assert chosen.true_residual == pytest.approx(0.101)
+
+
+@pytest.mark.parametrize("method", MM)
+def test_the_part_A_rounds_the_residual_unless_that_is_named(method):
+    b, options = A @ np.cos(np.arange(24)), {"lam": 0, "regularizer": None, "maxiter": 150}
+    rounded, refined = (
+        krylov.solve(A, b, method, arithmetic=parts, **options).true_residual
+        for parts in ({"A": "fp16"}, {"A": "fp16", "residual": "fp64"})
+    )
+    assert refined < 1e-6 < 1e-5 < rounded
