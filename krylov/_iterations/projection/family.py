@@ -13,6 +13,7 @@ from ..monitors.checkpoints import Checkpoints
 from ..monitors.smoothness import Smoothness
 from ..protocol import Iterate, Monitor, Setup
 from .steps import project
+from .suitability import Suitability
 from .variants import factors_penalty, stores_directions
 
 # Each family's process, and if it needs a square matrix, the family that does not.
@@ -52,7 +53,8 @@ class _Projection(Algorithm):
 
     def monitors(self, setup: Setup, first: Iterate) -> list[Monitor]:
         is_auto = setup.options.lam == "auto"
-        return [Checkpoints(setup, first.x), Smoothness(setup)] if is_auto else []
+        of_auto = [Checkpoints(setup, first.x), Smoothness(setup)] if is_auto else []
+        return [*of_auto, Suitability(setup)]
 
     def _check_total_variation(self, options: Options) -> None:
         on_schur = isinstance(options.regularizer, TV) and not self.two_sided
