@@ -62,9 +62,9 @@ class SmallProblem:
         self.choice = None
         if method.penalty:
             error = self._true_error.small if self._true_error else None
-            self.choice = Choice(
-                options.lam, Known(setup.data.m, setup.data.b_norm, None, options.gcv_weight, error)
-            )
+            known = Known(setup.data.m, setup.data.b_norm, None, options.gcv_weight, error)
+            known.may_lack_solution = not (method.two_sided or method.flexible or method.quasi)
+            self.choice = Choice(options.lam, known)
         self._rows = sketch_rows(setup)
         self.small: Projected | None = None
         self.sketch_factor: Doubles | None = None
