@@ -104,6 +104,7 @@ METHODS = [
         for_rectangles="landweber",
         takes_norms=False,
         has_sides=False,
+        needs_size_of_M=True,
     ),
     _classical(
         "minres",
