@@ -4,8 +4,9 @@ import numpy as np
 
 from .._base.inputs import Doubles
 from .jit import bits, inline, kernel, single_from_bits
-from .lanes import LaneRule, new_watch, scratch, tallied
+from .lane_rules import LaneRule
 from .lanes import add_product as add_in_lanes
+from .lanes import new_watch, scratch, tallied
 from .rounding import FLAGGED, MAGNITUDE, NO_EVENTS, TILE, Rounded, Tally, carry, stray
 from .rules import Rule
 from .scalars import add, add_product, settle

@@ -10,7 +10,6 @@ from .._base.inputs import Doubles
 from .._formats.binary import FP32, Format, fits
 from .._kernels import columns, lane_products, sparse, sums
 from .._kernels.columns import Table
-from .._kernels.elementwise import ELEMENTWISE
 from .._rounding.engine import Engine
 from .tables import preceded, table_of
 
@@ -56,7 +55,7 @@ class Accumulator:
 
     def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
         """Return the dot product as a vector of one entry, and in double if that came free."""
-        products = apply(self.engine, operation, "multiply", len(x), x, y)
+        products = self.engine.elementwise(operation, "multiply", len(x), x, y)
         return self.total(operation, products, True), None
 
     def combine(
@@ -140,12 +139,3 @@ class Accumulator:
 def valid_shape(image: Doubles, taps: Doubles) -> tuple[int, ...]:
     """Return the shape of the places where the taps lie inside the image."""
     return tuple(side - reach + 1 for side, reach in zip(image.shape, taps.shape, strict=True))
-
-
-def apply(
-    engine: Engine, operation: str, kernel: str, size: int, x: Any, y: Any = 0.0, z: Any = 0.0
-) -> Doubles:
-    """Do an operation of `ELEMENTWISE`, and put its events down to `operation`."""
-    out = np.empty(size)
-    engine.run(operation, ELEMENTWISE[kernel], size, size, x, y, z, out)
-    return out

@@ -17,7 +17,7 @@ from .._kernels.elementwise import peak_index
 from .._kernels.rules import ODD
 from .._rounding.engine import Engine
 from .._rounding.events import Tracker
-from .accumulator import Accumulator, apply
+from .accumulator import Accumulator
 from .exact import Exact
 from .partial import FusedBlocks, Strided
 from .recursive import Recursive
@@ -94,7 +94,7 @@ class Machine:
     def elementwise(self, operation: str, size: int, *operands: Doubles | float) -> Doubles:
         """Count and do an operation of `ELEMENTWISE` on vectors and scalars."""
         self.tracker.counts[operation] += 1
-        return apply(self.working, operation, operation, size, *operands)
+        return self.working.elementwise(operation, operation, size, *operands)
 
     def scalar(self, operation: str, x: float, y: float = 0.0, z: float = 0.0) -> float:
         """Do as `elementwise` does, on Python floats."""
@@ -133,12 +133,12 @@ class Machine:
         scale = abs(x[peak_index(x)]) if rescale and len(x) else 0.0
         scaled = 0 < scale < math.inf
         if scaled:
-            x = apply(self.wide, "norm", "divide", len(x), x, scale)
+            x = self.wide.elementwise("norm", "divide", len(x), x, scale)
         # Checked at any length, since squares can vanish too.
         square = self._dot(self._for_squares, "norm", x, x, not (self.native or self.exact))
-        root = apply(self.wide, "norm", "sqrt", 1, square)
+        root = self.wide.elementwise("norm", "sqrt", 1, square)
         if scaled:
-            root = apply(self.wide, "norm", "multiply", 1, root, scale)
+            root = self.wide.elementwise("norm", "multiply", 1, root, scale)
         return self.narrow("norm", root)[0]
 
     def narrow(self, operation: str, x: Doubles) -> Doubles:

@@ -13,7 +13,7 @@ from .._kernels.sparse import Rows
 from .._kernels.staging import LANES
 from .._kernels.sums import Summation
 from .._rounding.engine import Engine
-from .accumulator import Accumulator, apply
+from .accumulator import Accumulator
 from .recursive import Recursive
 from .tables import preceded, subset
 
@@ -50,7 +50,7 @@ class FusedBlocks(Accumulator):
             some = subset(table, terms), factors[terms].copy()
             return self._in_order.combine(operation, *some, length, trusted)
 
-        add = functools.partial(apply, self.engine, operation, "add", length)
+        add = functools.partial(self.engine.elementwise, operation, "add", length)
         return self._join(partial, add, len(factors))
 
     def combine_each(self, operation: str, table: Table, factors: Doubles, length: int) -> None:
