@@ -77,8 +77,7 @@ def _split(entries: Iterable[object]) -> list[object]:
 
 def _parsed(name: str, value: object) -> object:
     if name == "unit" and isinstance(value, dict):  # a TOML table
-        fields = {key: tuple(v) if isinstance(v, list) else v for key, v in value.items()}
-        return lowprec.MatrixUnit(**fields)
+        return lowprec.MatrixUnit(**value)
     if not isinstance(value, str):
         return value
     name = name.removeprefix("solve.")

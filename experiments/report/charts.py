@@ -48,7 +48,7 @@ def _runs(verdicts: Sequence[Verdict]) -> pd.DataFrame:
 def _few_formats(runs: pd.DataFrame, verdicts: Sequence[Verdict]) -> set[str]:
     """Choose fp64 and the recommended formats, then a spread of the others."""
     names = list(runs.format.unique())
-    chosen = {"fp64", *(verdict.recommended for verdict in verdicts)} & set(names)
+    chosen = {name for name in names if name in ("fp64", *(v.recommended for v in verdicts))}
     rest = [name for name in names if name not in chosen]
     places = np.linspace(0, len(rest) - 1, min(max(_MOST + 1 - len(chosen), 0), len(rest)))
     return chosen | {rest[place] for place in places.round().astype(int)}

@@ -130,8 +130,9 @@ def notes(judgement: Judgement) -> Iterator[str]:
         )
     yield from map(for_command, found.of_ones())
     aimed = [verdict for verdict in judgement.verdicts if verdict.tolerance]
+    unmet = [verdict for verdict in aimed if not verdict.recommended]
     if short := [
-        title(v.labels) for v in aimed if not v.references.status.isin(["converged", "error"]).all()
+        title(v.labels) for v in unmet if not v.references.status.isin(["converged", "error"]).all()
     ]:
         yield (
             "Even fp64 does not converge, so no format is recommended, for:"

@@ -81,7 +81,7 @@ class Chart(NamedTuple):
 
 class _Run(NamedTuple):
     status: str
-    history: Mapping[str, Sequence[float]]
+    history: Mapping[str, Any]
     start: Mapping[str, float | None]  # the measures of a run that took no step
 
 
@@ -194,7 +194,7 @@ def _axes(runs: list[_Run], measure: str | None, against: str | None) -> tuple[s
         raise ValueError(f"measure {measure!r} needs runs solved with {_MEASURES[measure][1]}")
     against = one_of(against or "iterations", "against", tuple(COSTS))
     if against not in (*shared, "iterations"):
-        raise ValueError(f"these runs come from a release that did not count {against}; run again")
+        raise ValueError(f"these runs come from a release that did not count {against}")
     return measure, against
 
 
@@ -230,11 +230,12 @@ def _finals(table: "pd.DataFrame", measure: str, against: str) -> Chart:
     for (method, *values), rows in grouped(table, axes):
         x = rows[against].map(places).astype(float)
         y = rows[measure].where(rows.status != "error").astype(float)
-        spread = y.groupby(x).agg(["median", "min", "max"]).reset_index().to_numpy().T
+        spread = y.groupby(x).agg(["median", "min", "max"]).reset_index()
+        at, median, low, high = spread.to_numpy().T
         failed = rows.status.isin(FAILURES)
         marks = zip(x[failed], y[failed], rows.status[failed], rows.iterations[failed], strict=True)
         setting = dict(zip(axes, values, strict=True))
-        curves.append(Curve(method, setting, *spread, [Failure(*mark) for mark in marks]))
+        curves.append(Curve(method, setting, at, median, low, high, [Failure(*m) for m in marks]))
     ylabel = measure.replace("_", " ").replace("error", _judged(table))
     return Chart(curves, against, ylabel, list(map(str, places)))
 

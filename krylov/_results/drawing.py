@@ -205,7 +205,7 @@ def _legend(
             if handle not in _drawn:
                 handles.append(handle)
                 blanks.append(label)
-        look |= {"fontsize": "x-small", "ncols": 2} if len(handles) > 6 else {"fontsize": "small"}
+        look["fontsize"], look["ncols"] = ("x-small", 2) if len(handles) > 6 else ("small", 1)
         legend = panels[0].legend(handles, blanks, **look)
     else:
         figure: Any = panels[0].figure

@@ -86,7 +86,8 @@ def _letter(letter: str) -> str:
         return " "
     if letter in _ESCAPES or letter.isascii() or letter in _NATIVE:
         return _ESCAPES.get(letter, letter)
-    base, *marks = plain = unicodedata.normalize("NFKD", letter)
+    plain = unicodedata.normalize("NFKD", letter)
+    base, marks = plain[0], plain[1:]
     kind = unicodedata.decomposition(letter).partition(" ")[0]
     if kind in ("<super>", "<sub>"):
         return rf"\text{kind[1:-1]}script{{{escaped(plain)}}}"

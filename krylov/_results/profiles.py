@@ -30,7 +30,7 @@ def profile(table: "pd.DataFrame", cost: str | None) -> Chart:
         solved = table.status == "converged"
         costs = table[cost].clip(lower=1).where(solved, np.inf)
         if costs.isna().any():
-            raise ValueError(f"these runs come from a release that did not count {cost}; run again")
+            raise ValueError(f"these runs come from a release that did not count {cost}")
     else:
         answered = (table.iterations > 0) & (table.status != "error")
         costs = table[cost].clip(lower=_EXACT).where(answered, np.inf)

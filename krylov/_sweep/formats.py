@@ -1,10 +1,10 @@
 """Formats among a sweep's options, resolved so that every spelling of one has the same key."""
 
 from collections.abc import Mapping
-from typing import Any, TypeGuard
+from typing import Any
 
 from lowprec import Arithmetic, BlockFormat, Format
-from lowprec._backend import FP64, any_format, as_doubles, named_format
+from lowprec._backend import any_format, as_doubles, named_format
 
 from .._given.parts import check_part_names
 
@@ -19,14 +19,13 @@ def checked_parts(given: Mapping[str, Any]) -> dict[str, Format | BlockFormat | 
         )
     return {
         part: choice
-        if is_exact(choice) and part != "default"
+        if _is_exact(choice) and part != "default"
         else (any_format if part == "A" else named_format)(choice, f"part {part}")
         for part, choice in given.items()
     }
 
 
-def is_exact(choice: object) -> TypeGuard[str]:
-    """Tell whether a part is "exact": fp64, with exact sums."""
+def _is_exact(choice: object) -> bool:
     return isinstance(choice, str) and choice.lower() == "exact"
 
 
@@ -45,12 +44,12 @@ def checked_option(name: str, value: Any) -> Any:
 
 def widths(format: Format | BlockFormat | str) -> list[int]:
     """Return the exponent and stored significand bits of a format, or of a block's elements."""
+    if isinstance(format, str):
+        return [15, 112]  # "exact" stands in for quadruple precision
     element = element_of(format)
     return [element.exponent_bits, element.precision - 1]
 
 
-def element_of(format: Format | BlockFormat | str) -> Format:
+def element_of(format: Format | BlockFormat) -> Format:
     """Return the format by which a part's is ranked."""
-    return (
-        format.element if isinstance(format, BlockFormat) else FP64 if is_exact(format) else format
-    )
+    return format.element if isinstance(format, BlockFormat) else format

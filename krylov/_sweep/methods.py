@@ -127,7 +127,12 @@ def _modules_beside(function: object) -> set[ModuleType]:
 def _is_installed(name: str) -> bool:
     """Tell whether code belongs to Python, to an installed package or to this project."""
     python = Path(contextlib.__file__).parent
-    folders = [*_OURS, python, *site.getsitepackages(), site.getusersitepackages()]
+    folders: list[str | Path] = [
+        *_OURS,
+        python,
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+    ]
     # Python and Cython have such names for code that has no file here.
     is_built_in = name.startswith(("<frozen", "<string")) or name.endswith((".pyx", ".pxi", ".pxd"))
     return is_built_in or any(map(Path(name).absolute().is_relative_to, folders))

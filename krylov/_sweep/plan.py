@@ -63,7 +63,10 @@ def plan(axes: Axes, pictures: bool) -> Plan:
         jobs += _jobs(axes, name, draws, precisions, pictures)
     columns = _format_columns(axes, varied)
     formats = {
-        name: element_of(format) for column in columns.values() for name, format in column.items()
+        name: element_of(format)
+        for column in columns.values()
+        for name, format in column.items()
+        if name != "exact"
     }
     formats |= {str(p.labels["format"]): p.arithmetic["format"] for p in precisions}
     about = About(

@@ -23,10 +23,10 @@ class Goal(NamedTuple):
     judge: str  # "best" or "last"
 
     def __str__(self) -> str:
-        close = self.within and f"a {self.judge} error within {self.within:g} times fp64's"
-        return " with ".join(
-            filter(None, [self.tolerance and f"convergence to {self.tolerance}", close])
-        )
+        goals = [f"convergence to {self.tolerance}"] if self.tolerance else []
+        if self.within:
+            goals.append(f"a {self.judge} error within {self.within:g} times fp64's")
+        return " with ".join(goals)
 
     def objection(self, run: Settings, double: Settings) -> str | None:
         """Say why a run misses the goal, if it does."""
