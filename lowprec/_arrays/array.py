@@ -193,10 +193,12 @@ class Array(NDArrayOperatorsMixin):
             self._values[index] = ar.round(self._unwrap(value))
 
     def __abs__(self) -> "Array":
+        if self.format.kind == "wrap":
+            return self._call(np.absolute, (self,), {})
         return Array(self._arithmetic, np.abs(self._values))
 
     def __neg__(self) -> "Array":
-        if self.format.kind != "fnuz" and self._skips_rounding():  # those have no -0
+        if self.format._signed_zero and self._skips_rounding():  # else -x may be no value
             return Array(self._arithmetic, -self._values)
         return self._call(np.negative, (self,), {})
 

@@ -42,6 +42,8 @@ def _exact(function: Implementation) -> Implementation:
 
     def implementation(ar: Operations, *args: object, **kwargs: object) -> object:
         result = function(*args, **kwargs)
+        if function in (np.absolute, np.fabs) and ar.format.kind == "wrap":
+            return _rounded(ar, result)  # the lowest value has no opposite
         # A few can be given other values too.
         if function in (np.max, np.min, np.amax, np.amin) and ("initial" in kwargs or args[4:]):
             return _rounded(ar, result)

@@ -154,7 +154,9 @@ class Machine:
     ) -> None:
         """Note a dot product that has lost most of its value, where terms do not cancel."""
         exact = abs(sums.native_dot(x, y) if double is None else double)
-        lost = 2 * abs(float(computed)) < exact and abs(computed) < self.wide.format.max
+        format = self.wide.format
+        overflowed = (exact if format.kind == "wrap" else abs(computed)) >= format.max
+        lost = 2 * abs(float(computed)) < exact and not overflowed
         if lost and 2 * exact > _dot_of_magnitudes(x, y):
             self.tracker.record_stagnation(operation)
 
