@@ -9,6 +9,7 @@ from ..text import plain_table
 GROUPS = (
     "kernels",
     "solvers",
+    "products",
     "formats",
     "hardware",
     "memory",

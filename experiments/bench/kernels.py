@@ -1,4 +1,4 @@
-"""Rounding, vector operations and products: beside the other simulators, and by option."""
+"""Rounding, vector operations and products, beside the other simulators."""
 
 import functools
 from collections.abc import Callable
@@ -11,18 +11,14 @@ import lowprec
 from lowprec._backend import Doubles
 
 from . import peers
+from .products import on_threads, random_stream
 from .timing import Tables, duration, race
-
-
-def _on_one_thread(call: Callable[[], object]) -> object:
-    with lowprec.threads(1):
-        return call()
 
 
 def _against(
     work: str, ours: Callable[[], object], others: peers.Calls, rounds: int
 ) -> list[list[str]]:
-    both: peers.Calls = {"ours": ours, "one thread": functools.partial(_on_one_thread, ours)}
+    both: peers.Calls = {"ours": ours, "one thread": functools.partial(on_threads, 1, ours)}
     times, answers = race(both | others, rounds)
     rows: list[list[str]] = []
     for name in sorted(others, key=times.__getitem__):
@@ -37,7 +33,6 @@ def tables(quick: bool) -> Tables:
     """Yield the comparison with peers, and the cost of each rounding and option."""
     side, rounds = (100, 1) if quick else (1000, 9)
     yield from _vectors(side, rounds)
-    yield from _products(side, rounds)
     yield from _dots(side * side // (10 if quick else 1), rounds)
     yield from _scalars(rounds)
     yield from _large_psf(16 if quick else 256, min(rounds, 3))
@@ -64,16 +59,21 @@ def _vectors(side: int, rounds: int) -> Tables:
         name: functools.partial(lowprec.chop, raw, "fp16", name, seed=0, out=out)
         for name in lowprec.ROUNDINGS
     }
-    times, _ = race(calls | {"copy": lambda: np.copyto(out, raw)}, 3 * rounds)
+    calls["4 random bits"] = functools.partial(
+        lowprec.chop, raw, "fp16", "stochastic", seed=0, out=out, random_bits=4
+    )
+    calls["the random stream alone"] = functools.partial(random_stream, len(raw))
+    with lowprec.threads(1):
+        times, _ = race(calls | {"copy": lambda: np.copyto(out, raw)}, 3 * rounds)
     rows = [
         [
             name,
             duration(times[name]),
             *(f"{times[name] / times[key]:.2f}" for key in ("nearest", "copy")),
         ]
-        for name in lowprec.ROUNDINGS
+        for name in calls
     ]
-    yield "chop to fp16 by rounding", ["rounding", "time", "over nearest's", "over a copy's"], rows
+    yield "chop to fp16, one thread", ["rounding", "time", "over nearest's", "over a copy's"], rows
 
 
 def _beside_first(title: str, calls: peers.Calls, terms: dict[str, int], rounds: int) -> Tables:
@@ -91,29 +91,6 @@ def _beside_first(title: str, calls: peers.Calls, terms: dict[str, int], rounds:
 def _operands(*shapes: tuple[int, ...]) -> list[Doubles]:
     random = np.random.default_rng(0)
     return [random.standard_normal(shape) / 4 for shape in shapes]
-
-
-def _products(side: int, rounds: int) -> Tables:
-    small = 2 * side // 5
-    A, x, B, C = _operands((side, side), (side,), (small, small), (small, small))
-    plain = lowprec.Arithmetic("fp16")
-    arithmetics = {
-        "plain": plain,
-        "without subnormals": lowprec.Arithmetic("fp16", subnormals=False),
-        "accumulated in fp32": lowprec.Arithmetic("fp16", accumulate="fp32"),
-    } | {
-        scheme: lowprec.Arithmetic("fp16", summation=scheme)
-        for scheme in ("pairwise", "blocked", "compensated")
-    }
-    calls: peers.Calls = {
-        name: functools.partial(ar.operator(A).matvec, ar.round(x))
-        for name, ar in arithmetics.items()
-    }
-    calls["BLAS in float32"] = functools.partial(np.matmul, A.astype("f"), x.astype("f"))
-    matmul = f"matmul, {small} x {small}"
-    terms = dict.fromkeys(calls, A.size) | {matmul: small**3}
-    calls[matmul] = functools.partial(plain.matmul, plain.round(B), plain.round(C))
-    yield from _beside_first(f"fp16 dense product, {side} x {side}", calls, terms, rounds)
 
 
 def _dots(size: int, rounds: int) -> Tables:

@@ -70,32 +70,38 @@ def _banded(quick: bool) -> Tables:
 
 
 def _real(quick: bool) -> Tables:
-    side, steps, rounds = (32, 6, 1) if quick else (256, 50, 5)
+    side, steps, rounds = (32, 6, 1) if quick else (256, 50, 3)
     stars, ct = krylov.problems.stars(side), krylov.problems.ct(side)
+    wide: dict[str, Any] = {"accumulate": "fp32"}
+    random: dict[str, Any] = {"rounding": "stochastic", "seed": 0}
 
-    def call(problem: krylov.Problem, method: str, *format: str) -> Callable[[], Doubles]:
-        name, *wide = format or ["fp64"]
+    def call(
+        problem: krylov.Problem, method: str, *format: str, **how: Any
+    ) -> Callable[[], Doubles]:
         return lambda: _x(
             problem.A,
             problem.b,
             method,
             maxiter=steps,
-            noise_level=problem.noise_level,
-            arithmetic=lowprec.Arithmetic(name, accumulate=next(iter(wide), None)),
+            arithmetic=lowprec.Arithmetic(*format, **how),
+            **({"noise_level": problem.noise_level} if method.startswith("irw") else {}),
         )
 
     work = {
-        "fcmrh on stars, fp16": (call(stars, "fcmrh", "fp16"), call(stars, "fcmrh")),
-        "irw-flsqr on CT, fp16 with fp32 sums": (
-            call(ct, "irw-flsqr", "fp16", "fp32"),
-            call(ct, "irw-flsqr"),
-        ),
-        "irw-fgmres on stars, fp16 with fp32 sums": (
-            call(stars, "irw-fgmres", "fp16", "fp32"),
-            call(stars, "irw-fgmres"),
-        ),
-        "irw-fcmrh on stars, fp64, over fcmrh": (call(stars, "irw-fcmrh"), call(stars, "fcmrh")),
+        f"{method} on {problem.name}, {words}": (
+            call(problem, method, "fp16", **how),
+            call(problem, method),
+        )
+        for problem, method, words, how in (
+            (stars, "fcmrh", "fp16", {}),
+            (ct, "irw-flsqr", "fp16 with fp32 sums", wide),
+            (stars, "irw-fgmres", "fp16 with fp32 sums", wide),
+            (stars, "fcmrh", "stochastic fp16", random),
+            (stars, "fcmrh", "the same from 4 bits", random | {"random_bits": 4}),
+            (ct, "irw-flsqr", "stochastic fp16 with fp32 sums", random | wide),
+        )[: 3 if quick else None]
     }
+    work["irw-fcmrh on stars, fp64, over fcmrh"] = call(stars, "irw-fcmrh"), call(stars, "fcmrh")
     rows = []
     for name, (ours, baseline) in work.items():
         first, second = race({"ours": ours, "baseline": baseline}, rounds)[0].values()

@@ -1,4 +1,4 @@
-"""The whole Spectra command, with and without compilation."""
+"""What a newcomer waits for: a first solve and the Spectra command, from an empty cache."""
 
 import os
 import subprocess
@@ -8,20 +8,28 @@ import time
 
 from .timing import Tables, duration
 
+_FIRST_SOLVE = """
+import krylov
+p = krylov.problems.spectra()
+krylov.solve(p.A, p.b, "fcmrh", arithmetic="fp16", maxiter=20)
+"""
+
+
+def _seconds(arguments: list[str], folder: str) -> float:
+    start, variables = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": folder}
+    subprocess.run(
+        [sys.executable, *arguments], env=variables, check=True, stdout=subprocess.DEVNULL
+    )
+    return time.perf_counter() - start
+
 
 def tables(quick: bool) -> Tables:
     """Yield the wall times of new processes that share an initially empty cache."""
-    seconds = []
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "lowprec", "reproduce", "spectra", "--out", folder]
-        for _ in range(2 if quick else 4):
-            start = time.perf_counter()
-            subprocess.run(
-                command + ["--quick"] * quick,
-                env=os.environ | {"NUMBA_CACHE_DIR": folder},
-                check=True,
-                stdout=subprocess.DEVNULL,
-            )
-            seconds.append(time.perf_counter() - start)
-    row = [duration(seconds[0]), ", ".join(map(duration, seconds[1:]))]
-    yield "lowprec reproduce spectra", ["with compilation", "afterwards"], [row]
+    rows = []
+    for name in ("a first fp16 solve", "lowprec reproduce spectra"):
+        with tempfile.TemporaryDirectory() as folder:
+            spectra = ["-m", *name.split(), "--out", folder, *["--quick"] * quick]
+            arguments = spectra if name.startswith("lowprec") else ["-c", _FIRST_SOLVE]
+            cold, *warm = (_seconds(arguments, folder) for _ in range(2 if quick else 4))
+        rows.append([name, *map(duration, (cold, min(warm), cold - min(warm)))])
+    yield "From the start of Python", ["work", "first time", "afterwards", "compilation"], rows
