@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,12 @@ def _compare(name: str, size: int, steps: int, seed: int) -> Iterator[dict[str, 
             for method in _PAIRS[name]:
                 ar = Arithmetic(_FORMATS[width.split()[0]], **settings)
                 result = krylov.solve(problem.A, problem.b, method, arithmetic=ar, **options)
-                run = {"problem": name, "width": width, "sums": sums, "method": method}
+                run: dict[str, object] = {
+                    "problem": name,
+                    "width": width,
+                    "sums": sums,
+                    "method": method,
+                }
                 run |= {"seed": seed, "status": result.status}
                 assert result.history.error is not None
                 for step, error in enumerate([1.0, *result.history.error]):
@@ -155,7 +160,7 @@ def _steps(refined: pd.DataFrame) -> Table:
 
 
 def _comparison_claims(ends: pd.DataFrame) -> Iterator[Claim]:
-    groups = {
+    groups: dict[str, list[Sequence[str]]] = {
         "16 bits": [["recursive"], ["strided"], _UNITS],
         "8 bits, scaled": [["recursive"], ["strided"], _UNITS],
         "8 bits, unscaled": [["8-bit sums"], ["H100"]],
@@ -208,10 +213,9 @@ def _draw_errors(output: Output, histories: pd.DataFrame) -> None:
                 (histories.problem == name) & histories.width.isin([width, "64 bits"])
             ]
             for (sums, method), run in shown.groupby(["sums", "method"], sort=False):
-                line = {"color": colours[sums], "linestyle": "-:"[_PAIRS[name].index(method)]}
-                failed = run.status.iloc[0] in FAILURES
-                cross = {"marker": "x", "markevery": [-1]} if failed else {}
-                axes.plot(run.step, run.error, **line, **cross)
+                dashes, failed = "-:"[_PAIRS[name].index(method)], run.status.iloc[0] in FAILURES
+                marker = "x" if failed else ""
+                axes.plot(run.step, run.error, dashes + marker, color=colours[sums], markevery=[-1])
             pair = " (solid), ".join(map(figures.label, _PAIRS[name]))
             axes.set(title=f"{width}\n{pair} (dotted)", xlabel="iteration", ylabel="relative error")
             axes.set_ylim(0.85 * histories.error[histories.problem == name].min(), 1.3)

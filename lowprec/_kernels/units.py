@@ -5,7 +5,7 @@ block of terms ends. Every kernel adds to the sums in `out`, and is run only onc
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -158,7 +158,7 @@ def _aligned(product: Singles, scale: Singles) -> Integers:
 
 @staged
 def _finish(
-    unit: Model, sums: Memory, at: Scalar, top: Integers, aligned: Integers, plain: Singles
+    unit: Any, sums: Memory, at: Scalar, top: Integers, aligned: Integers, plain: Singles
 ) -> tuple[Singles, Integers]:
     """Return a block's result, and 1 where it vanished, or 2 where `_add_block` must form it."""
     c, scale = load(sums, at), _scale(unit, top)

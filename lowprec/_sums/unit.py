@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._base.float_mode import ieee
-from .._base.inputs import Doubles, Indices, flat
+from .._base.inputs import Doubles, Indices, Stored, flat
 from .._formats.binary import FP32, Format
 from .._formats.units import MatrixUnit
 from .._kernels import units
@@ -47,7 +47,7 @@ class Unit(Accumulator):
         self._model = _model(unit, working, engine.format)
         self.eps = 2.0 ** (1 - self._model.precision)
 
-    def inputs(self, operation: str, x: Doubles) -> Floats:
+    def inputs(self, operation: str, x: Stored) -> Floats:
         """Return operands as the unit receives them."""
         return self._inputs.round(operation, flat(x)).astype(np.float32).reshape(x.shape)
 
