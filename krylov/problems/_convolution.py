@@ -1,6 +1,8 @@
 """The products of a blur: by FFT in double, and tap by tap in a simulated arithmetic."""
 
 import functools
+import math
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -8,8 +10,8 @@ import scipy.fft
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from lowprec import Arithmetic
-from lowprec._backend import Doubles, correlate, machine_of, uncounted_product
+from lowprec import Arithmetic, Operator
+from lowprec._backend import Doubles, correlate, machine_of, residual_of, uncounted_product
 
 Box = tuple[tuple[int, int], ...]  # the first and the end index along each axis
 
@@ -125,23 +127,55 @@ class Direct:
 
     def matvec(self, x: Doubles) -> Doubles:
         """Blur a flat image."""
-        machine, padded = machine_of(self._ar), (self._pad @ x).reshape(self._padded)
-        parts = [
-            correlate(machine, "matvec", padded[reach], np.flip(psf))
-            for reach, psf in zip(self._reach, self._psfs, strict=True)
-        ]
+        parts = self._blurs(x, [None] * len(self._psfs))
         return self._assemble(self._masked(parts), self._inside, self._shape)
+
+    def _residual(self, b: Doubles, x: Doubles) -> Doubles:
+        """Return ``b - A x`` in an arithmetic with exact sums."""
+        if not self._masks:
+            return self._blurs(-x, [b])[0].ravel()
+        # Each blur is held in two parts, so to twice the precision, until the masks weigh it.
+        blurs = self._blurs(x, [None] * len(self._psfs))
+        parts = blurs + self._blurs(x, [-blur for blur in blurs])
+        return residual_of(self._weighing, b, np.concatenate([part.ravel() for part in parts]))
+
+    @functools.cached_property
+    def _weighing(self) -> Operator:
+        numbers = np.arange(math.prod(self._shape)).reshape(self._shape)
+        rows = np.concatenate([numbers[inside].ravel() for inside in self._inside * 2])
+        weights = np.concatenate([mask.ravel() for mask in self._masks * 2])
+        entries = weights, (rows, np.arange(len(rows)))
+        return self._ar.operator(sp.csr_array(entries, (numbers.size, len(rows))))
+
+    def _blurs(self, x: Doubles, firsts: Sequence[Doubles | None]) -> list[Doubles]:
+        machine, padded = machine_of(self._ar), (self._pad @ x).reshape(self._padded)
+        numberings = self._numberings([side - 1 - side // 2 for side in self._taps])
+        return [
+            correlate(machine, "matvec", padded[reach], np.flip(psf), *how)
+            for reach, psf, *how in zip(self._reach, self._psfs, numberings, firsts, strict=True)
+        ]
+
+    def _numberings(self, border: list[int]) -> list[tuple[int, ...]]:
+        """Say, for each box with this border, which columns of the matrix its pixels are."""
+        steps = [math.prod(self._shape[axis + 1 :]) for axis in range(len(self._shape))]
+        corners = [[part.start for part in inside] for inside in self._inside]
+        return [(int(np.subtract(corner, border) @ steps), *steps) for corner in corners]
 
     def rmatvec(self, y: Doubles) -> Doubles:
         """Apply the adjoint."""
         machine, image = machine_of(self._ar), y.reshape(self._shape)
         images = self._masked([image[inside] for inside in self._inside])
         border = [(side - 1, side - 1) for side in self._taps]
+        numberings = self._numberings([side - 1 for side in self._taps])
         parts = [
-            correlate(machine, "rmatvec", np.pad(image, border), psf)
-            for image, psf in zip(images, self._psfs, strict=True)
+            correlate(machine, "rmatvec", np.pad(image, border), psf, numbering)
+            for image, psf, numbering in zip(images, self._psfs, numberings, strict=True)
         ]
         padded = self._assemble(parts, self._reach, self._padded)
+        if self._ar.unit and not (finite := np.isfinite(padded)).all():
+            # A unit would spread these to every pixel, through the zeros of the fold's matrix.
+            special, padded = np.where(finite, 0, padded), np.where(finite, padded, 0)
+            return uncounted_product(self._fold, "rmatvec", padded) + self._pad.T @ special
         return uncounted_product(self._fold, "rmatvec", padded)
 
     def _masked(self, images: list[Doubles]) -> list[Doubles]:
