@@ -43,9 +43,9 @@ class Smoothness(Monitor):
         if self._setup.data.relative_residual(x) >= min(2 * share, _UNFITTED):
             return Report()
         finding = (
-            "The solution seems smooth, not sparse, so a penalty on the entries of x does not suit"
-            " it. After step {step} the fit hardly improved, while x changed by {share:.1%}, in fine"
-            " detail that may be noise"
+            "The solution is not sparse, but smooth apart from any edges, so a penalty on the"
+            " entries of x does not suit it. After step {step} the fit hardly improved, while x"
+            " changed by {share:.1%}, in fine detail that may be noise"
         )
         remedies = smooth_penalty(self._setup)
         return Report(warnings=[Diagnosis("smooth", finding, *remedies, step=step, share=share)])
