@@ -86,19 +86,24 @@ class Events:
         With ``histogram=True``, how many exact results had each binary exponent.
     """
 
-    format: Format = field(repr=False)
+    format: Format
     overflow: int = 0
     underflow: int = 0
     invalid: int = 0
     divide_by_zero: int = 0
     first_overflow: Origin | None = None
-    exponents: dict[int, int] = field(default_factory=dict, repr=False)
-    _places: dict[Place, Counts] = field(default_factory=dict, repr=False)
-    stagnation: int = field(default=0, repr=False)
-    first_stagnation: Origin | None = field(default=None, repr=False)
-    saturated_high: int = field(default=0, repr=False)
-    saturated_low: int = field(default=0, repr=False)
-    first_saturation: Origin | None = field(default=None, repr=False)
+    exponents: dict[int, int] = field(default_factory=dict)
+    _places: dict[Place, Counts] = field(default_factory=dict)
+    stagnation: int = 0
+    first_stagnation: Origin | None = None
+    saturated_high: int = 0
+    saturated_low: int = 0
+    first_saturation: Origin | None = None
+
+    def __repr__(self) -> str:
+        stops = [kind for kind in SATURATIONS if getattr(self, kind)]
+        shown = (f"{name}={getattr(self, name)!r}" for name in (*KINDS, "first_overflow", *stops))
+        return f"Events({', '.join(shown)})"
 
     @property
     def by_operation(self) -> dict[str, Counter[str]]:
