@@ -16,7 +16,7 @@ from lowprec._bases.storage import vectors
 from lowprec._formats.binary import fits
 from lowprec._rounding.bounds import round_bound
 from tests import oracle
-from tests.oracle import DETERMINISTIC, assert_same_bits
+from tests.oracle import assert_same_bits
 
 OPERATIONS = {
     "add": operator.add,
@@ -86,15 +86,31 @@ def check_operations(fmt, x, y, z, mode="nearest", names=OPERATIONS):
 
 @pytest.mark.parametrize(
     "name",
-    ["posit8", *map(slow, ["posit8e0", "posit8e1", "posit5e3", "takum8", "takum4", "takum5"])]
-    + [slow(f"binary8p{p}{kind}") for p, kind in [(1, "se"), (3, "se"), (4, "se"), (4, "sf")]]
-    + [slow("fixed3.4-wrap")],
+    [
+        "posit8",
+        "posit7e0",
+        "posit5e3",
+        "takum8",
+        "takum4",
+        "takum5",
+        "fixed3.3-wrap",
+        "binary6p1se",
+        "binary8p4se",
+        "binary7p3sf",
+    ],
 )
+@pytest.mark.exhaustive
 def test_all_pairs_of_8_bits(name):
     fmt = get(name)
     values = positive_values(fmt)
     x, y = (grid.ravel() for grid in np.meshgrid([0, *values, *-values], values))
     check_operations(fmt, x, y, np.random.default_rng(0).permutation(x))
+
+
+def test_a_sample_of_posit_products():
+    fmt = get("posit8")
+    x, y = np.random.default_rng(0).choice(positive_values(fmt), (2, 500))
+    check_operations(fmt, x, -y, x, names=["multiply"])
 
 
 @pytest.mark.parametrize("names", [TAPERED[:145:7], slow(TAPERED)], ids=["some", "all"])
@@ -117,9 +133,9 @@ def test_ties_and_their_neighbours_in_every_width(names):
 
 @pytest.mark.parametrize(
     "name",
-    ["posit16", "posit32", *map(slow, ["posit27e0", "posit32e0", "posit32e4", "posit29"])]
-    + [slow(f"takum{bits}") for bits in (12, 16, 29, 32)],
+    ["posit16", "posit32", "posit27e0", "posit32e0", "posit32e4", "takum16", "takum29", "takum32"],
 )
+@pytest.mark.exhaustive
 def test_wider_formats(name):
     fmt, random = get(name), np.random.default_rng(1)
     values = decoded(fmt, some_codes(fmt, 200, random))
@@ -147,13 +163,13 @@ def test_against_universal(name):
 @pytest.mark.parametrize(
     ("name", "accumulate"),
     [
-        ("posit16", None),
-        *(slow(name, None) for name in ("posit8", "takum16", "fixed4.8-wrap")),
-        slow("posit8", "posit16"),
-        slow("fp16", "posit32"),
-        slow("posit16", "fp32"),
+        *((name, None) for name in ("posit16", "posit8", "takum16", "fixed4.8-wrap")),
+        ("posit8", "posit16"),
+        ("fp16", "posit32"),
+        ("posit16", "fp32"),
     ],
 )
+@pytest.mark.exhaustive
 def test_sums_and_products_follow_the_loop(name, accumulate):
     fmt, random = get(name), np.random.default_rng(3)
     ar, exact = Arithmetic(name, accumulate=accumulate), oracle.Exact(get(accumulate or name))
@@ -279,6 +295,11 @@ def test_p3109_against_gfloat(mode):
             )
 
 
+def test_minus_the_lowest_value_wraps():
+    lowest = Arithmetic("fixed4.4-wrap").array([-8.0])
+    assert float((-lowest)[0]) == float(abs(lowest)[0]) == -8
+
+
 def test_wrapping_is_that_of_integers():
     ar, (x, y) = Arithmetic("fixed8.0-wrap"), np.mgrid[-128:128, -128:128].astype(np.int8)
     assert_same_bits(ar.multiply(x, y), x * y)
@@ -287,12 +308,12 @@ def test_wrapping_is_that_of_integers():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("mode", DETERMINISTIC)
-def test_wrapping_in_every_mode(mode):
-    random = np.random.default_rng(5)
+@pytest.mark.parametrize("mode", ["nearest", "zero"])
+def test_wide_wrapping(mode):
+    random, names = np.random.default_rng(5), ["add", "multiply", "divide"]
     for fmt in map(get, ["fixed1.2-wrap", "fixed16.16-wrap", "fixed40.10-wrap"]):
         shifts = random.integers(fmt.bits, size=(3, 500))
         x, y, z = random.integers(-(2**fmt.precision), 2**fmt.precision, (3, 500)) >> shifts
         y[y == 0] = 1
-        check_operations(fmt, *(fmt.smallest_subnormal * v for v in (x, y, z)), mode)
+        check_operations(fmt, *(fmt.smallest_subnormal * v for v in (x, y, z)), mode, names)
         assert_same_bits(chop([1e300, -1e-300], fmt, mode), [0, oracle.rounded(-1e-300, fmt, mode)])

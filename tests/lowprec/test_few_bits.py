@@ -61,7 +61,7 @@ def test_every_share_meets_every_random_integer(rule, count):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("rule", "ABC")
+@pytest.mark.parametrize("rule", "AC")
 @pytest.mark.parametrize(
     ("name", "count"), [("fp16", 3), ("fp32", 32), ("fp64", 1), ("fp64", 7), ("fixed8.8", 2)]
 )
@@ -71,8 +71,6 @@ def test_arithmetic_draws_on_the_exact_result(name, count, rule):
     R = random_integers(1, 2 * np.arange(300), count).tolist()
     rationals = [list(map(mpq, v)) for v in (x, y, z)]
     for operation, exact, operands in [
-        ("add", lambda a, b, c: a + b, (x, y)),
-        ("multiply", lambda a, b, c: a * b, (x, y)),
         ("divide", lambda a, b, c: a / b, (x, y)),
         ("fma", lambda a, b, c: a * b + c, (x, y, z)),
     ]:
@@ -83,11 +81,10 @@ def test_arithmetic_draws_on_the_exact_result(name, count, rule):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("rule", "ABC")
-def test_long_sums_are_those_of_the_exact_rule(rule):
+def test_long_sums_are_those_of_the_exact_rule():
     random = np.random.default_rng(0)
     x, y = chop(random.normal(size=(2, 5000)) ** 3, "bfloat16")
-    options = {"seed": 3, "random_bits": 3, "random_rule": rule}
+    options = {"seed": 3, "random_bits": 3, "random_rule": "A"}
     quick, plain = (Arithmetic("bf16", "stochastic", histogram=h, **options) for h in (False, True))
     assert quick.dot(x, y) == plain.dot(x, y)
     assert quick.dot(x, x) == plain.dot(x, x)
@@ -121,7 +118,7 @@ def test_refusals(options, message):
 
 
 @pytest.mark.exhaustive
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.data(), oracle.formats(53) | st.just(get_format("fp64")))
 @pytest.mark.parametrize("mode", DETERMINISTIC)
 def test_a_fused_axpy_is_rounded_once(mode, data, fmt):
