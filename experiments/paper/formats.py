@@ -117,7 +117,11 @@ def _claims(table: pd.DataFrame, title: str, test: _Test) -> Iterator[Claim]:
             yield lower(
                 f"{title}, {'scaled' if scale else 'as given'}: {ours} beats {theirs}",
                 [
-                    (figures.label(m), *(_errors(runs, m, f, scale) for f in (ours, theirs)))
+                    (
+                        figures.label(m),
+                        _errors(runs, m, ours, scale),
+                        _errors(runs, m, theirs, scale),
+                    )
                     for m in test.methods
                 ],
             )

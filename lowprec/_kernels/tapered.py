@@ -29,8 +29,8 @@ from .rounding import (
 from .rules import Rule, by_class
 
 
-@inline
 def _either_way(rule: Rule, count: int) -> int:
+    """Stand for the parameters of `steps` and `distance`, which only a family can supply."""
     raise NotImplementedError
 
 
