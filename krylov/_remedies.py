@@ -52,6 +52,8 @@ class Call:
         if arithmetic:
             code.append(f"arithmetic={arithmetic}")
             changes |= {k: v for k, v in remedy.changes.items() if k in (*SETTINGS, "parts")}
+            if self.parts.default.unit and "unit=" not in arithmetic:
+                changes["unit"] = None
         return Remedy(remedy.note, **changes).typed_as(", ".join(code)) if code else None
 
     def _keywords(self, changes: Settings) -> Settings:
@@ -82,9 +84,8 @@ class Call:
         wider = next((name for name in _WIDER if worth(get_format(name)) > 4 * least), None)
         names = [name for name, format in used.items() if wider and worth(format) == least]
         parts = {name: wider for name in names if name in self.parts.named}
-        return ({"format": wider} if "default" in names else {}) | (
-            {"parts": parts} if parts else {}
-        )
+        changes: Settings = {"format": wider} if "default" in names else {}
+        return changes | {"parts": parts} if parts else changes
 
     def _arithmetic(self, changes: Settings) -> str | None:
         """Return the code of the changed `arithmetic` argument, or None if it does not change."""

@@ -19,8 +19,8 @@ def unmatched(**matrices: Checked) -> list[Diagnosis]:
         Diagnosis(
             "unmatched-transpose",
             "{operator}.rmatvec is not the transpose of {operator}.matvec: in a test in double they"
-            " differ by a relative {mismatch:.2g}. If they are unmatched on purpose, x answers to"
-            " that pair, and is not the minimiser",
+            " differ by a relative {mismatch:.1g} or so. That may be on purpose, as with unmatched"
+            " projectors, but x then does not tend to the minimiser",
             Remedy("an rmatvec for which u @ matvec(v) equals rmatvec(u) @ v"),
             operator=name,
             mismatch=mismatch,

@@ -22,7 +22,7 @@ def settle(method: Algorithm, given: Mapping[str, object], data: Data, parts: Pa
     if options.adaptive:
         setattr(options, options.adaptive, None)
     if method.kind not in ("mm", "own") and (options.restart or 0) >= options.maxiter:
-        options.restart = None
+        options.restart, options.unreached_restart = None, options.restart
     _check_matrix(options, data, parts)
     method.settle(options, data)
     _check_stopping(options)

@@ -22,6 +22,9 @@ def idle_options(options: Options) -> dict[str, str]:
         idle["side"] = "there is no M"
     elif options.side == "left" and not method.has_sides:
         idle["side"] = f"{method.name!r} applies M in only one way"
+    takes_none = not (method.penalty or method.projects)  # a projection method speaks for itself
+    if takes_none and not method.own and getattr(options.regularizer, "p", 1) != 1:
+        idle["regularizer"] = f"{method.name!r} has no penalty"
     return idle
 
 

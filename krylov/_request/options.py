@@ -289,6 +289,7 @@ class Options:
     )
     progress: bool = _option(False, boolean)
     adaptive: str | None = None  # the option that was "adaptive", which now holds a number
+    unreached_restart: int | None = None  # one that was dropped, since maxiter comes first
 
     @property
     def transforms(self) -> bool:

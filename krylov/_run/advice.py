@@ -50,9 +50,20 @@ class Advice:
             found += report.symptoms()
         if self._status not in ("overflow", "underflow"):
             found += self._of_residual(report, steps)
+        found += self._of_unreached_restart()
         if not found and self._true > _WORKING * self._eps:
             found += report.norm_symptoms()
         return [*of_tapering(setup), *found] if found else []
+
+    def _of_unreached_restart(self) -> Iterator[Diagnosis]:
+        restart, maxiter = self._options.unreached_restart or 0, self._options.maxiter
+        if self._status == "maxiter" and restart > maxiter:
+            yield Diagnosis(
+                "no-effect",
+                "{option} has no effect here, because maxiter counts steps and not cycles",
+                Remedy(maxiter=10 * restart),
+                option="restart",
+            )
 
     def _of_weighting(self) -> Iterator[Diagnosis]:
         setup, data = self._setup, self._setup.data
@@ -109,7 +120,7 @@ class Advice:
         is_full = steps >= min(data.m, data.n) and not lost_rank
         if is_full and self._amplification() < _ILL_CONDITIONED:
             return self._of_rounding(
-                "The basis filled the space at a true residual of {true:.3g}", steps
+                "The basis filled the space at a residual of {true:.3g}", steps
             )
         return Diagnosis(
             "singular",

@@ -85,7 +85,9 @@ class Stopping:
     def at_minimiser(self, reason: str) -> Ending:
         """End at a small gradient, which proves nothing if the transpose is wrong."""
         if self._setup.adjoint_warnings:
-            return Ending("stopped", f"{reason}, but with a transpose that is not matched")
+            return Ending(
+                "stopped", "the gradient is small, but it rests on an unmatched transpose"
+            )
         return Ending("converged", reason)
 
     def meets_normal_rtol(self, iterate: Iterate) -> bool:

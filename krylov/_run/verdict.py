@@ -84,9 +84,8 @@ def _relative_gradient(
         return math.inf
     transposed = setup.in_double.backward if method.penalty == "l1" else data.in_double.rmatvec
     # Bounds may hold x away from a zero at which the gradient vanishes.
-    scale = double_norm(transposed(data.b / data.b_norm)) or double_norm(
-        transposed(residual / data.b_norm)
-    )
+    sizes = (double_norm(transposed(r / data.b_norm)) for r in (data.b, residual))
+    scale = next(filter(None, sizes), 0.0)
     gradient = double_norm(stopping.objective.gradient(iterate.x, residual, lam))
     # With A = 0 every x meets the normal equations, and none deserves to be called converged.
     return gradient / scale if scale > 0 else math.inf

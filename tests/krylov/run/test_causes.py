@@ -49,6 +49,9 @@ FAILURES = [
     ("no-effect", call(A50, B50, "gmres", noise_level=0.1)),
     ("no-effect", call(A50, B50, "gmres", side="left")),
     ("no-effect", call(A50, B50, "gmres", seed=3)),
+    ("no-effect", call(A50, B50, "gmres", restart=9, maxiter=2, rtol=1e-3)),
+    ("no-effect", call(A50 + A50.T, B50, "cg", regularizer=krylov.Lp(2))),
+    ("surrogate", call(TALL, NOISY, "lslu")),
     ("saturation", call(A50, 1e4 * B50, "gmres", arithmetic="posit8", maxiter=3)),
     ("tapered-precision", call(A50, 1e5 * B50, "gmres", arithmetic="posit16", rtol=3e-3)),
 ]
