@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -58,7 +57,7 @@ def scaled(data: Data, options: Options, parts: Parts) -> tuple[Data, Options]:
     method, formats = options.method, parts.iterating
     root = math.sqrt(min(_WIDE, *(_PRECISE if it.tapered else it.max for it in formats)))
     targets = _targets(method, root)
-    size_of_b = _size_of_residuals(data, options, double_norm if targets.squares else peak)
+    size_of_b = _size_of_residuals(data, options, targets)
     of_A = power_of_two(targets.norm_of_A, _norm_with_penalty(data, options))
     units, of_M = Units(of_A, power_of_two(root / 2, size_of_b)), 1 / of_A
     is_narrow = any(it.tapered or it.max < _WIDE**2 for it in formats)
@@ -84,11 +83,12 @@ def _norm_with_penalty(data: Data, options: Options) -> float:
     )
 
 
-def _size_of_residuals(data: Data, options: Options, size: Callable[[Doubles], float]) -> float:
-    """Return the size of b, or of a first residual that would overflow beside it."""
+def _size_of_residuals(data: Data, options: Options, targets: _Targets) -> float:
+    """Return the size of b, or of a first residual that could overflow beside it."""
+    size, room = (double_norm, 2.0) if targets.squares else (peak, max(targets.root / 4, 2.0))
     start = np.zeros(data.n) if data.x0 is None else data.x0
     first = size(data.residual(np.clip(start, *options.bounds) if options.bounds else start))
-    return first if first > 2 * size(data.b) else size(data.b)
+    return first if first > room * size(data.b) else size(data.b)
 
 
 def _after_a_gradient_step(data: Data) -> float:

@@ -276,8 +276,8 @@ def test_a_basis_that_cannot_fit(monkeypatch):
         ({"callback": 3}, TypeError, "callback"),
         ({"regularizer": TV((2, 2))}, ValueError, "regularizer has shape"),
         ({"regularizer": GroupSparsity([0, 1])}, ValueError, "groups cover 2"),
-        ({"regularizer": Lp(L=np.ones((6, 6)))}, ValueError, "L is singular"),
-        ({"regularizer": Lp(L=np.ones((5, 6)))}, ValueError, "L must be invertible"),
+        ({"method": "flsqr", "regularizer": Lp(L=np.ones((6, 6)))}, ValueError, "is singular"),
+        ({"method": "flsqr", "regularizer": Lp(L=np.ones((5, 6)))}, ValueError, "be invertible"),
         ({"tolerance": 1}, TypeError, "tolerance"),
     ],
 )
