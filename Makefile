@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: spectra test test-exhaustive lint bench wheel-check
+.PHONY: spectra test test-exhaustive lint bench docs wheel-check
 
 spectra: .venv/has-base
 	$(BIN)/lowprec reproduce spectra
@@ -20,6 +20,9 @@ lint: .venv/has-lint
 
 bench: .venv/has-bench
 	$(BIN)/lowprec bench
+
+docs: .venv/has-docs
+	$(BIN)/sphinx-build -q -E -W -c docs/site docs build/docs
 
 wheel-check: | $(BIN)/pip
 	PYTHON=$(BIN)/python bash .ci/check-wheel
