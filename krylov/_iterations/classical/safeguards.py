@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lowprec._backend import Doubles, double_norm
+from lowprec._backend import FP64, Doubles, double_norm
 
 from ..._halt import Singular, Stuck, Unsuitable, at_rest
 from ..protocol import Iterate, Setup
@@ -64,14 +64,14 @@ def until_adrift(setup: Setup, steps: Steps) -> Steps:
                 step = iterate.x - best.x
                 distance = double_norm(step) / max(best.residual, eps)
                 if distance > _LEAP * (reach := reach or double_norm(best.x)):
-                    if _is_noise(setup, best, np.abs(step)):
+                    if _is_noise(setup, best, step):
                         raise adrift
                     reach = distance
             if iterate.residual < best.residual / 2:
                 best = iterate
             yield iterate
     except Unsuitable:  # along the null space p' A p has either sign
-        if best.residual <= math.sqrt(eps) and _is_noise(setup, best, np.ones(len(best.x))):
+        if best.residual <= math.sqrt(eps) and _is_noise(setup, best, None):
             raise adrift from None
         raise
 
@@ -106,12 +106,18 @@ def _terms(setup: Setup, x: Doubles) -> Doubles:
     return np.abs(setup.data.in_double.matvec(signs * x))
 
 
-def _is_noise(setup: Setup, iterate: Iterate, weights: Doubles) -> bool:
-    """Tell whether rounding errors explain the residual, in the rows that have the weight."""
-    data = setup.data
-    true = np.abs(data.residual(iterate.x))
-    errors = _GATHERED * _eps(setup) * (_terms(setup, iterate.x) + np.abs(data.b))
-    # A recurrence may have gathered larger errors, by which it has left the true residual.
-    # A restart would mend those.
-    astray = double_norm(true) > max(2 * iterate.residual * data.b_norm, double_norm(errors))
-    return (astray and not setup.options.restart) or bool(weights @ true <= weights @ errors)
+def _is_noise(setup: Setup, iterate: Iterate, step: Doubles | None) -> bool:
+    """Tell whether rounding errors explain a residual, and its component along a `step`."""
+    data, true = setup.data, setup.data.residual(iterate.x)
+    errors = _eps(setup) * (_terms(setup, iterate.x) + np.abs(data.b))
+    weights = np.ones(len(true)) if step is None else np.abs(step)
+    if step is not None and _eps(setup) > FP64.eps:
+        # Double precision then shows whether the step truly lowers x' A x / 2 - b' x.
+        gain = abs(step @ true) - abs(step @ data.in_double.matvec(step)) / 2
+        if gain > double_norm(step * errors) / 2:
+            return False
+    if weights @ np.abs(true) <= _GATHERED * weights @ errors:
+        return True
+    # A recurrence may gather more, and so leave the true residual. A restart would mend that.
+    astray = max(2 * iterate.residual * data.b_norm, _GATHERED * double_norm(errors))
+    return double_norm(true) > astray and not setup.options.restart

@@ -73,6 +73,13 @@ def test_a_half_precision_factor_saves_steps(method, A, M):
     assert result.iterations < 0.6 * plain.iterations
 
 
+def test_the_safeguard_lets_half_precision_finish():
+    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(30, 30))
+    A, x = sp.kronsum(line, line), np.random.default_rng(0).standard_normal(900)
+    result = krylov.solve(A, A @ x, "cg", M="ic", arithmetic="fp16", scale=True)
+    assert distance(result.x, x) < 0.02
+
+
 def test_the_parts_factor_and_M():
     parts = {"factor": "fp16", "M": "fp32"}
     x = krylov.solve(CONVECTION, B, "richardson", M="ilu", arithmetic=parts, maxiter=1).x
