@@ -116,9 +116,13 @@ def _iterates(
         parts, restart = parts | {"A": "fp64", "M": "fp64"}, len(b)
     steps = restart or 1
 
-    def note(state: krylov.State) -> None:
-        if state.iteration % steps == 0:
-            iterates.append(state.x)
+    def note(state: krylov.State) -> bool:
+        """Keep each cycle's x, and stop once that has changed by no more than its rounding."""
+        if state.iteration % steps:
+            return False
+        iterates.append(state.x)
+        change = np.abs(iterates[-1] - iterates[-2]).max()
+        return bool(change <= 2 * precisions.unit_roundoff * np.abs(state.x).max())
 
     maxiter = steps * _CYCLES[method]
     result = krylov.solve(
