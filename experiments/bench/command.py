@@ -18,6 +18,7 @@ GROUPS = (
     "overhead",
     "sparse",
     "rules",
+    "choosing",
     "sweep",
     "spectra",
 )
