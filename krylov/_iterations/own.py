@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lowprec import Arithmetic, Array, Operator
-from lowprec._backend import Doubles, array_of, double_norm, peak, values_of
+from lowprec._backend import Doubles, array_of, double_norm, native_dot, peak, values_of
 
 from .._diagnosis import Diagnosis, Remedy
 from .._given.algorithm import Algorithm
@@ -83,12 +83,18 @@ def _cycles(function: Function, setup: Setup) -> Iterator[Iterate]:
     yield Iterate(x, 1.0)
     A, arguments = _system_matrix(setup), _arguments(function, setup)
     true_residual = TrueResidual(setup)
-    first_peak, magnified = peak(system.left(residual)) if options.restart else 0.0, 1.0
+    first_peak, magnified = 0.0, 1.0
     while True:
         if not residual.any():
             raise Vanished("the residual is zero")
+        # A small residual is magnified, exactly, or it would underflow in a narrower part. The
+        # meaning of a given lam may depend on the units.
+        if options.restart and x.any() and not isinstance(options.lam, float):
+            with setup.parts.residual as ar, ar.label("residual at a restart"):
+                residual, magnified = with_peak(ar, residual, data.b_peak)
         b = finite(system.left(residual), "the residual")
-        if magnified != 1 and system.residual_is_transformed:
+        first_peak = first_peak or peak(b)
+        if options.restart and system.residual_is_transformed:
             b, again = with_peak(system.ar, b, first_peak)
             magnified, residual = magnified * again, residual * again
         size = double_norm(residual) / magnified / data.b_norm
@@ -99,11 +105,8 @@ def _cycles(function: Function, setup: Setup) -> Iterator[Iterate]:
         if np.array_equal(last.x, x):
             raise Stuck("a whole cycle no longer changes x")
         x = last.x
-        with system.ar.label("residual at a restart"), setup.parts.residual as ar:
+        with system.ar.label("residual at a restart"):
             residual = finite(system.residual(x), "the residual")
-            # A small residual is magnified, exactly, or it would underflow in a narrower part.
-            if not isinstance(options.lam, float):  # whose meaning may depend on the units
-                residual, magnified = with_peak(ar, residual, data.b_peak)
         if last.lam:
             setup.warn(_PENALISES_CORRECTIONS)
 
@@ -147,14 +150,12 @@ class _Cycle:
                 last = self._iterate(_next(generator))
             except (Exhausted, NotFinite, Underflow) as halt:
                 # Recurrences end in 0 / 0 once their residual is gone, which a new one mends.
-                failed = isinstance(halt, NotFinite) and setup.events.overflow
-                if restart and taken and not failed:
+                not_finite = isinstance(halt, NotFinite)
+                if not_finite and setup.events.overflow:
+                    raise
+                if restart and taken:
                     break
-                if (
-                    isinstance(halt, NotFinite)
-                    and not failed
-                    and _divided_by_underflow(setup, underflows)
-                ):
+                if not_finite and _divided_by_underflow(setup, underflows):
                     raise Underflow("a divisor underflowed to zero") from None
                 raise
             taken += 1
@@ -197,7 +198,10 @@ class _Cycle:
                 values = ar.round(values)
             if self._magnified != 1:
                 values = ar.divide(values, self._magnified)
-            return finite(values if self._start is None else ar.add(self._start, values), "x")
+            if self._start is not None:
+                values = ar.add(self._start, values)
+        # A sum of squares is the quickest pass that meets every infinity and NaN.
+        return values if native_dot(values, values) < math.inf else finite(values, "x")
 
 
 def _divided_by_underflow(setup: Setup, before: int) -> bool:

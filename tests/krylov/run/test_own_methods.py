@@ -69,7 +69,9 @@ def test_the_iterates_have_the_bits_of_a_call_by_hand(settings):
     assert result.history.reductions.tolist() == [2, 4, 6, 8, 10, 12]
 
 
-@pytest.mark.parametrize("options", [{}, {"x0": np.ones(50)}, {"M": "jacobi"}, {"scale": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"x0": np.ones(50)}, {"x0": X50 + 1e-9}, {"M": "jacobi"}, {"scale": True}]
+)
 def test_a_restart_with_parts_is_iterative_refinement(options):
     result = krylov.solve(
         A50, B50, minimal_residual, restart=5, arithmetic=REFINED, rtol=1e-13, **options
