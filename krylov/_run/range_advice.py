@@ -17,6 +17,7 @@ _QUANTITIES = {
     "next vector of V": "a new basis vector",
     "A z": "a product with A",
     "A p": "a product with A",
+    "r' z": "the residual",
     "A' u": "a product with the transpose of A",
     "direction z": "a weighted direction",
     "factor of W L Z": "the weighted directions",
