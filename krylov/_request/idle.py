@@ -10,9 +10,9 @@ from .options import OPTIONS, Options
 def idle_options(options: Options) -> dict[str, str]:
     """Return the options that were given and can change nothing, each with the reason."""
     method, idle = options.method, {}
-    rule = method.chooses_lam and options.lam in ("auto", "discrepancy")
+    chooses = method.chooses_lam and options.lam in ("auto", "discrepancy")
     if options.noise_level is not None and not (
-        rule or options.stop == "discrepancy" or "noise_level" in method.takes
+        chooses or options.stop == "discrepancy" or "noise_level" in method.takes
     ):
         idle["noise_level"] = "only lam='auto', lam='discrepancy' and stop='discrepancy' use it"
     samples = method.sketched or options.adaptive or (method.quasi and options.lam == "auto")
