@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import ClassVar
 
 from .._base.inputs import boolean, integer, one_of
 
@@ -34,6 +35,12 @@ class Format:
     name : str, optional
         What tables and messages call the format. Comparisons ignore it.
 
+    Attributes
+    ----------
+    tapered : bool
+        Whether the precision peaks at 1 and falls toward both ends, as for the posits and takums
+        that `get_format` returns. Their `precision` and `eps` are those at 1.
+
     Examples
     --------
     >>> Format(precision=5, emax=3).max
@@ -48,6 +55,7 @@ class Format:
     saturate: bool
     kind: str
     name: str = field(compare=False)
+    tapered: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -116,11 +124,6 @@ class Format:
 
     def __str__(self) -> str:
         return self.name
-
-    @property
-    def tapered(self) -> bool:
-        """Whether precision peaks at 1 and falls toward both ends, as for posits and takums."""
-        return False
 
     @property
     def _family(self) -> str:

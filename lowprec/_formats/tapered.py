@@ -18,6 +18,7 @@ class Tapered(Format):
 
     _bits: int
     _es: int  # a posit's exponent bits
+    tapered = True
 
     def __init__(self, name: str, bits: int, es: int = 0) -> None:
         kind = type(self).__name__.lower()
@@ -31,11 +32,6 @@ class Tapered(Format):
     def _value(self, code: int) -> float:
         """Return the value of a positive code."""
         raise NotImplementedError
-
-    @property
-    def tapered(self) -> bool:
-        """True."""
-        return True
 
     @property
     def _family(self) -> str:

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from operator import add
 from typing import TypeVar
 
 import numpy as np
 
 from .._formats.binary import Format
-from .._kernels.rounding import Tally
+from .._kernels.rounding import NO_EVENTS, Tally
 
 KINDS = ("overflow", "underflow", "invalid", "divide_by_zero")
 SATURATIONS = ("saturated_high", "saturated_low")  # a tapered format's, in place of the first two
@@ -154,11 +154,12 @@ class Events:
         self.underflow += tally[1]
         self.invalid += tally[2]
         self.divide_by_zero += tally[3]
-        if len(tally) > len(KINDS):
+        before = self._places.get(place, NO_EVENTS)
+        if len(tally) > 4 or len(before) > 4:
+            before, tally = (*before, 0, 0)[:6], (*tally, 0, 0)[:6]
             self.saturated_high += tally[4]
             self.saturated_low += tally[5]
-        pairs = zip_longest(self._places.get(place, ()), tally, fillvalue=0)
-        self._places[place] = tuple([old + new for old, new in pairs])
+        self._places[place] = tuple(map(add, before, tally))
 
     def _grouped(self, key: Callable[[Place], _Key]) -> dict[_Key, Counter[str]]:
         groups: dict[_Key, Counter[str]] = {}
@@ -211,13 +212,13 @@ class Tracker:
 
         `format` is the one that the kernel rounded to, if that is not the working format.
         """
-        if len(tally) == len(KINDS) and (format or self.events.format).tapered:
+        if (format or self.events.format).tapered and len(tally) == len(KINDS):
             tally = 0, 0, tally[2], tally[3], tally[0], tally[1]
         part = self.context.part
         place = operation, self.context.label, (part, self.events.format.name) if part else None
         for events in self._listeners:
             events._add(place, tally)
-        if not (tally[0] or any(tally[4:5])):
+        if not (tally[0] or (len(tally) > 4 and tally[4])):
             return
         origin, event = self._origin(operation, binades), "overflow" if tally[0] else "saturation"
         for events in self._listeners:
