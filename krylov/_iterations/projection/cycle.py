@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from lowprec._backend import Doubles, Vectors, as_vector, vectors
+from lowprec._backend import Doubles, Vectors, as_vector, peak, power_of_two, vectors
 
 from ..._halt import Exhausted, Halt, Underflow, Vanished, finite
 from ..._spaces.bases import make_basis
@@ -48,7 +48,7 @@ class Cycle:
         )
         self.gradient: Gradient | None = None
         self.ys: list[Doubles] = []
-        self.ended = False
+        self.ended, self._magnified = False, magnified
         self.Z = None
         if stores_directions(setup):
             self.Z = vectors(setup.parts.x.ar, setup.data.n, options.basis_format)
@@ -110,9 +110,15 @@ class Cycle:
         with part as ar, ar.label("x", step):
             if self.Z is not None:
                 x = self.Z.combine(y)
+            elif system.maps_directions:
+                # A small correction is magnified, exactly, or it would underflow in the part M.
+                refines = self._magnified > 1 and ar is not self._setup.parts.M.ar
+                factor = max(power_of_two(1.0, peak(y)), 1.0) if refines else 1.0
+                x = combine_in(part, system.ar, self.process.V.vectors, y * factor)
+                x = part.take(system.direction(x))
+                x = x if factor == 1 else ar.multiply(x, 1 / factor)
             else:
                 x = combine_in(part, system.ar, self.process.V.vectors, y)
-                x = part.take(system.direction(x)) if system.maps_directions else x
             return finite(x if self.start is None else ar.add(self.start, x), "x")
 
     def directions(self, in_double: System) -> list[Doubles]:

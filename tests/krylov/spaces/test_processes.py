@@ -12,7 +12,7 @@ import krylov
 from krylov._spaces.process import Process
 from lowprec import Arithmetic, chop, get_format, threads
 from tests.oracle import assert_same_bits
-from tests.support import distance, one_sided, system_for
+from tests.support import A50, B50, distance, one_sided, system_for
 
 ELIMINATION = ["cmrh", "fcmrh", "lslu", "flslu"]
 ORTHOGONAL = ["gmres", "fgmres", "lsqr", "flsqr"]
@@ -206,3 +206,20 @@ def test_bases_are_freed_with_the_result(method):
         assert seen[0]() is None
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("gmres", {"M": "jacobi"}),
+        ("cmrh", {"M": "ilu"}),
+        ("lsqr", {"M": "jacobi"}),
+        ("lsqr", {"regularizer": krylov.Lp(2, L=np.eye(50) - 0.2 * np.eye(50, k=1))}),
+    ],
+)
+def test_a_small_correction_survives_a_narrow_part_M(method, options):
+    parts = {"default": "fp16", "x": "fp64", "residual": "fp64"}
+    result = krylov.solve(
+        A50, B50, method, restart=4, rtol=1e-13, arithmetic=parts, maxiter=400, **options
+    )
+    assert distance(result.x, np.linalg.solve(A50, B50)) < 1e-12
