@@ -15,6 +15,7 @@ from .variants import factors_penalty, fixed_lam, is_unweighted
 
 _AMPLIFIED = 200  # times eps: a relative gradient that rounding alone explains
 _AT_REST = 1e-6  # a relative change in x
+_RESTART_FLOOR = 1e-7  # near the minimiser A.T r is parallel to x, which costs half the digits
 _NO_GAIN = 0.99  # the share of its residual that a cycle leaves
 
 
@@ -76,6 +77,10 @@ def _misses_minimiser(setup: Setup, cycle: Cycle, gradient: float) -> list[Diagn
         kind = "a quasi-residual" if method.quasi else "a sketched residual"
         cause, reason = "surrogate", f"minimises {kind}, and only over its own subspace"
     elif options.restart:
+        # Each cycle of these has x and A.T r, and so the gradient.
+        descends = method.two_sided and is_unweighted(setup) and options.direction == "basis"
+        if descends or gradient < _RESTART_FLOOR:
+            return []
         cause, reason = "subspace", "restarts in subspaces that do not lead to the minimiser"
     elif method.penalty == "irw" and not is_quadratic(options.regularizer):
         cause, reason = "subspace", "ran out of new directions before its weights had settled"

@@ -166,7 +166,8 @@ def test_every_method_in_every_format(method, name):
     result, iterates = solve(p.A, p.b, method, x_true=p.x_true, maxiter=12, arithmetic=name)
     assert len(iterates) == result.iterations == len(result.history.residual)
     np.testing.assert_array_equal(chop(result.x, name), result.x)
-    if result.status == "maxiter":
+    if result.status in ("maxiter", "stalled"):
+        assert result.status == "maxiter" or method in ("cg", "minres", "bicgstab")
         errors = [distance(x, p.x_true) for x in iterates]
         np.testing.assert_allclose(result.history.error, errors)
         np.testing.assert_array_equal(result.best_x, iterates[result.best_iteration - 1])
@@ -174,7 +175,9 @@ def test_every_method_in_every_format(method, name):
         assert min(errors) < errors[0]
     else:
         assert (name, result.status) == ("q43", "overflow")
-        assert result.events.first_overflow.operation == ("dot" if method == "cg" else "norm")
+        assert result.events.first_overflow.operation == (
+            "dot" if method in ("cg", "minres", "bicgstab") else "norm"
+        )
 
 
 def certificates(method, seed, name):

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import krylov
 from krylov import Lp, problems
-from tests.support import distance
+from tests.support import A50, B50, distance
 
 RANDOM = np.random.default_rng(3)
 N = 20
@@ -181,6 +181,13 @@ def test_an_x0_in_the_null_space_is_removed(method):
 )
 def test_a_missed_minimiser_is_explained(method, name, options, cause):
     assert causes(krylov.solve(*system(name)[:2], method, lam=0.1, **options)) == [cause]
+
+
+@pytest.mark.parametrize("maxiter", [80, 100, 400])
+def test_restarts_that_converge_are_not_blamed(maxiter):
+    result = krylov.solve(A50, B50, "h-lsqr", lam=3, restart=4, maxiter=maxiter)
+    assert distance(result.x, tikhonov(A50, B50, 3)) < 1e-7
+    assert "subspace" not in causes(result)
 
 
 @pytest.mark.parametrize("arithmetic", ["fp64", "fp16"])
