@@ -1,7 +1,5 @@
 """The true error as a small problem, for ``lam="optimal"``. It is measured in double."""
 
-import numpy as np
-
 from lowprec import Arithmetic
 from lowprec._backend import Doubles, double_norm
 
@@ -15,17 +13,14 @@ class TrueError:
     def __init__(self, target: Doubles) -> None:
         self._basis = Orthonormal(Arithmetic(), "vector of the error's basis", len(target))
         self._scale = double_norm(target) or 1.0
-        self._rest = target / self._scale
+        self._target = target / self._scale
         self._columns: list[Doubles] = []
-        self._target: list[float] = []
 
     def append(self, z: Doubles) -> None:
         """Take the next direction."""
         self._columns.append(self._basis.join(z))
-        if not self._basis.stuck:
-            self._target.append(float(self._basis.newest @ self._rest))
-            self._rest = self._rest - self._target[-1] * self._basis.newest
 
     def small(self) -> tuple[Doubles, Doubles, float]:
         """Return ``R``, ``t`` and a scale, for which the error grows with ``|R y / scale - t|``."""
-        return stack(self._columns, len(self._target)), np.array(self._target), self._scale
+        along, _ = self._basis.reduce(self._target)
+        return stack(self._columns, len(along)), along, self._scale
