@@ -150,7 +150,7 @@ def _errors(last: pd.DataFrame, mode: int) -> Table:
         [*(f"{value:.0e}" for value in conditions), *(cell(s, conditions[0]) for s in _SOLVERS)]
         for conditions in last.loc["LU-IR", mode][_CONDITIONS].itertuples()
     ]
-    return ["condition", "as rounded", "in the max norm", *_SOLVERS], rows
+    return ["condition", "as rounded", "in the infinity norm", *_SOLVERS], rows
 
 
 def _reach(last: pd.DataFrame, solver: str, mode: int, solved: float) -> tuple[float, float]:
@@ -175,7 +175,7 @@ def _claims(last: pd.DataFrame, name: str, precisions: _Precisions) -> list[Clai
     lu = f"LU-IR solves up to a condition number of {_LU_BOUND:.0e}"
     return [
         claim(f"{lu}, in the 2-norm", plain[:, 0], _LU_BOUND),
-        claim(f"{lu}, in the max norm", plain[:, 1], _LU_BOUND),
+        claim(f"{lu}, in the infinity norm", plain[:, 1], _LU_BOUND),
         claim(f"GMRES-IR goes on to {bound:.0e}, in the 2-norm", gmres[:, 0], bound),
         claim("CMRH-IR goes as far as GMRES-IR (ours)", cmrh[:, 0], gmres[:, 0]),
     ]

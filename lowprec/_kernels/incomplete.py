@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.inputs import Doubles, Indices
 from .jit import inline, kernel
-from .rounding import NO_EVENTS, Tally, carry
+from .rounding import NO_EVENTS, Tally, carry, round_value
 from .rules import Rule
 from .scalars import add_product, divide, settle, sqrt
 
@@ -85,26 +85,33 @@ def substitute(
     values: Doubles,
     diagonal: Doubles,
     backward: bool,
+    working: Rule | None,
     b: Doubles,
     out: Doubles,
 ) -> Tally:
     """Solve a triangular system whose `rows`, less the diagonal, are in the order of their use.
 
-    An empty `diagonal` stands for ones.
+    An empty `diagonal` stands for ones. If `rule` is an accumulator's, the `working` rule rounds
+    each sum and divides it.
     """
     tally, n = NO_EVENTS, len(b)
     for step in range(n):
         i = np.uint64(n - 1 - step if backward else step)
         total, end = b[i], rows.starts[step + 1]
         for at in range(np.uint64(rows.starts[step]), np.uint64(end)):
-            known, draw = out[np.uint64(rows.indices[at])], key + 2 * np.int64(at) + step
+            known, draw = out[np.uint64(rows.indices[at])], key + 2 * (np.int64(at) + step)
             total, events = add_product(rule, total, -values[at], known, draw)
             if events:
                 tally = carry(tally, events)
-        events = settle(rule, total)
-        if len(diagonal):
-            total, new = divide(rule, total, diagonal[i], key + 2 * np.int64(end) + step)
-            events += new
+        events, new, draw = settle(rule, total), 0, key + 2 * (np.int64(end) + step)
+        if working is not None:
+            total, lost = round_value(working, total, draw + 1)
+            events += lost
+            if len(diagonal):
+                total, new = divide(working, total, diagonal[i], draw)
+        elif len(diagonal):
+            total, new = divide(rule, total, diagonal[i], draw)
+        events += new
         out[i] = total
         if events:
             tally = carry(tally, events)

@@ -49,15 +49,20 @@ class SparseTriangle:
                 out[:, j] = self.solve(b[:, j])
             return out
         machine.tracker.counts[_OPERATION] += 1
-        if machine.plain_sums:
-            matrix = self._rows, self._values, self._diagonal, self._backward
-            machine.working.run(_OPERATION, substitute, 1, 0, *matrix, flat(b), out)
+        matrix = self._rows, self._values, self._diagonal, self._backward
+        # One kernel has one tally, so its two formats must count their events alike.
+        alike = machine.tracker.histogram is None and not (
+            machine.format.tapered or machine.wide.format.tapered
+        )
+        if machine.plain_sums or (machine.recursive and machine.nested and alike):
+            working = None if machine.plain_sums else machine.working.exact
+            machine.wide.run(_OPERATION, substitute, 1, 0, *matrix, working, flat(b), out)
         else:
             self._solve_by_sums(b, out)
         return out
 
     def _solve_by_sums(self, b: Doubles, out: Doubles) -> None:
-        """An accumulator, or another order of summation, needs all terms of a row at once."""
+        """Any other way to form a sum needs all terms of a row at once."""
         machine, (starts, columns) = self._machine, self._rows
         for step, i in enumerate(range(len(b))[:: -1 if self._backward else 1]):
             row = slice(starts[step], starts[step + 1])
