@@ -46,6 +46,7 @@ _ARITHMETICS: dict[str, dict[str, dict[str, Any]]] = {
         **{name: {"unit": name} for name in _UNITS},
         "H100, fp16 sums": {"unit": "h100", "accumulate": "fp16"},
     },
+    "16 bits, scaled": {"recursive": {}, "strided": {"summation": "strided"}},
     "8 bits, scaled": {
         "recursive": {"accumulate": "fp16"},
         "strided": {"accumulate": "fp16", "summation": "strided"},
@@ -153,7 +154,11 @@ def _steps(refined: pd.DataFrame) -> Table:
     steps = refined.groupby(["sums", "condition"]).step.median()
     errors, conditions = refined.groupby("sums").factor_error.median(), refined.condition.unique()
     rows = [
-        [name, f"{errors[name]:.1e}", *(f"{n:g}".replace("inf", "never") for n in steps[name])]
+        [
+            name,
+            f"{errors[name]:.1e}",
+            *(f"{n:g}" if n < math.inf else f"over {_MOST_STEPS}" for n in steps[name]),
+        ]
         for name in _FACTORS
     ]
     return ["LU", "its error", *(f"condition {c:.0e}" for c in conditions)], rows
@@ -162,6 +167,7 @@ def _steps(refined: pd.DataFrame) -> Table:
 def _comparison_claims(ends: pd.DataFrame) -> Iterator[Claim]:
     groups: dict[str, list[Sequence[str]]] = {
         "16 bits": [["recursive"], ["strided"], _UNITS],
+        "16 bits, scaled": [["recursive"], ["strided"]],
         "8 bits, scaled": [["recursive"], ["strided"], _UNITS],
         "8 bits, unscaled": [["8-bit sums"], ["H100"]],
     }
@@ -206,7 +212,7 @@ def _draw_errors(output: Output, histories: pd.DataFrame) -> None:
     widths = [width for width in _ARITHMETICS if width != "64 bits"]
     kinds = dict.fromkeys(sums for kinds in _ARITHMETICS.values() for sums in kinds)
     colours = dict(zip(kinds, figures.PALETTE, strict=True))
-    with output.figure("errors", 2, 3, (9.6, 5.4), sharex=True, sharey="row") as panels:
+    with output.figure("errors", 2, 4, (11, 5.4), sharex=True, sharey="row") as panels:
         places = [(name, width) for name in _PAIRS for width in widths]
         for axes, (name, width) in zip(panels, places, strict=True):
             shown = histories[
@@ -216,8 +222,9 @@ def _draw_errors(output: Output, histories: pd.DataFrame) -> None:
                 dashes, failed = "-:"[_PAIRS[name].index(method)], run.status.iloc[0] in FAILURES
                 marker = "x" if failed else ""
                 axes.plot(run.step, run.error, dashes + marker, color=colours[sums], markevery=[-1])
-            pair = " (solid), ".join(map(figures.label, _PAIRS[name]))
-            axes.set(title=f"{width}\n{pair} (dotted)", xlabel="iteration", ylabel="relative error")
+            pair = " solid, ".join(map(figures.label, _PAIRS[name]))
+            title = f"{name}, {width}\n{pair} dotted"
+            axes.set(title=title, xlabel="iteration", ylabel="relative error")
             axes.set_ylim(0.85 * histories.error[histories.problem == name].min(), 1.3)
             figures.log_scale(axes)
             axes.label_outer()
@@ -233,8 +240,8 @@ def _draw_refinement(output: Output, refined: pd.DataFrame) -> None:
             left.loglog(medians.factor_error[name], **style)
             right.loglog(medians.step[name], **style)
         left.set(xlabel="condition number", ylabel="relative error of L U")
-        right.set(xlabel="condition number", ylabel=f"GMRES steps, if at most {_MOST_STEPS}")
+        right.set(xlabel="condition number", ylabel="GMRES steps, where it converges")
         for axis in left.xaxis, left.yaxis:
-            axis.set_major_formatter("{x:.0e}")
+            axis.set_major_formatter(lambda x, _: f"1e{math.log10(x):.0f}")
         figures.log_scale(right)
         left.figure.legend(handles=left.lines, loc="outside right center", title="LU")

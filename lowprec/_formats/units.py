@@ -158,7 +158,6 @@ def unit_for(unit: object, format: Format, accumulate: Format) -> MatrixUnit:
         listed = ", ".join(f"{inputs} into {sums}" for inputs, sums in unit.pairings)
         raise ValueError(
             f"unit {unit} has no model for {format} inputs with sums in {accumulate}: the device"
-            f" lacks that pairing, or it has not been measured. As format into accumulate, it has"
-            f" {listed}."
+            f" lacks that pairing, or it has not been measured. It sums {listed}."
         )
     return unit
