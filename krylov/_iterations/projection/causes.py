@@ -11,7 +11,7 @@ from ..._penalties.regularizers import TV, Lp, Unweighted, is_quadratic
 from ..objective import Objective
 from ..protocol import Iterate, Setup
 from .cycle import Cycle, leading
-from .variants import factors_penalty, fixed_lam, is_unweighted
+from .variants import factors_penalty, fixed_lam, is_unweighted, sketch_rows
 
 _AMPLIFIED = 200  # times eps: a relative gradient that rounding alone explains
 _AT_REST = 1e-6  # a relative change in x
@@ -71,9 +71,10 @@ def _misses_minimiser(setup: Setup, cycle: Cycle, gradient: float) -> list[Diagn
     if method.penalty == "h" and is_unweighted(setup):
         exact = Remedy(method="h-lsqr", direction="basis", sketch="leverage", sketch_size=None)
     orthonormal = is_unweighted(setup) and not method.eliminates and options.direction == "basis"
+    samples = method.sketched and sketch_rows(setup) < max(setup.data.m, setup.data.n)
     if method.penalty == "h" and not (factors_penalty(setup) or orthonormal):
         cause, reason = "surrogate", "penalises x's coefficients in a basis that is not orthonormal"
-    elif method.eliminates and not method.refined:
+    elif method.quasi or (samples and not method.refined):
         kind = "a quasi-residual" if method.quasi else "a sketched residual"
         cause, reason = "surrogate", f"minimises {kind}, and only over its own subspace"
     elif options.restart:
@@ -116,7 +117,7 @@ def ignored_regularizer(setup: Setup) -> list[Diagnosis]:
     plain = type(given) in (Lp, TV) and vars(given)["p"] in (1, 2) and given.tau is None
     plain = plain and getattr(given, "pseudoinverse", "") != "exact"
     if given.L is not None and not uses_L:
-        finding = "The regularizer's L has no effect, as {method!r} has neither penalty nor weights"
+        finding = "The regularizer's L has no effect, as {method!r} does not use it here"
         instead = "h-" + method.family
     elif not (weighs or plain or isinstance(given, Unweighted)):
         finding = "The regularizer's weights have no effect, as {method!r} does not use them here"

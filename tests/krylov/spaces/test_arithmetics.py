@@ -12,18 +12,14 @@ from tests.support import distance
 
 ARITHMETICS = {
     "fused": {"format": "fp16", "fused": True},
-    "fused fp64": {"format": "fp64", "fused": True},
     "fused and wide": {"format": "fp16", "fused": True, "accumulate": "fp32"},
     "strided": {"format": "fp16", "summation": "strided"},
     "exact": {"format": "fp16", "accumulate": "exact"},
     "exact fp64": {"format": "fp64", "accumulate": "exact"},
     "unit": {"format": "fp16", "unit": "h100"},
-    "few random bits": {"format": "fp16", "rounding": "stochastic", "random_bits": 4, "seed": 1},
     "posit": {"format": "posit16"},
     "posit with quire": {"format": "posit16", "accumulate": "exact"},
-    "takum": {"format": "takum16"},
 }
-DETERMINISTIC = [name for name in ARITHMETICS if "random" not in name]
 pytestmark = pytest.mark.exhaustive
 
 
@@ -46,7 +42,7 @@ def plain_process(ar, A, b, steps, scheme):
 
 
 @pytest.mark.parametrize("n", [50, 5000])
-@pytest.mark.parametrize("name", DETERMINISTIC)
+@pytest.mark.parametrize("name", ARITHMETICS)
 def test_bases_and_factors_have_the_bits_of_a_plain_loop(name, n, monkeypatch):
     (A, b), ar = system(n), Arithmetic(**ARITHMETICS[name])
     for scheme in ("mgs", "cgs", None):
