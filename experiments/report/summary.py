@@ -43,7 +43,8 @@ def explanation(judgement: Judgement) -> str:
 def summary(judgement: Judgement) -> tuple[list[str], list[list[object]]]:
     """Return the header, and a row for each method in each setting. None stands for no value."""
     header = [*judgement.axes, "measure", "fp64", "recommended", "bits"]
-    header += [f"its {judgement.criterion.judge}", "passed by luck", "widest format to break down"]
+    header += [f"{judgement.criterion.judge} in that format", "passed by luck"]
+    header += ["widest format that failed"]
     rows: list[list[object]] = []
     for verdict in judgement.verdicts:
         found: list[object] = [

@@ -125,4 +125,7 @@ def _solve_call(task: Task, formats: Settings) -> str:
     if options.get("lam") == "optimal":
         options["x_true"] = Code("problem.x_true")
     data = {"A": Code("problem.A"), "b": Code("problem.b"), "method": method}
-    return python_call("solve", data | options)
+    call = python_call("solve", data | options)
+    if task.axes.random_solution or task.axes.redraw_noise:
+        return f"# The search drew its own b, and this solves for the problem's.\n{call}"
+    return call

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
-from lowprec import Format
+from lowprec import Arithmetic, Format
 from lowprec._backend import FormatLike, boolean, integer, named_format
 
 from .._method import Method
@@ -91,6 +91,12 @@ def _formats(formats: object, exponent_bits: object, significand_bits: object) -
     if (exponent_bits is None) != (significand_bits is None):
         raise ValueError("exponent_bits and significand_bits make a grid, so give both")
     names = [] if formats is None else listed(formats, "formats")
+    if any(isinstance(name, Arithmetic) for name in names):
+        raise TypeError(
+            "formats takes formats, not an Arithmetic, since each run needs a fresh one; give its"
+            " settings as keywords, such as unit='h100', or compare them by"
+            " vary={'unit': [None, 'h100']}"
+        )
     if exponent_bits is not None:
         significands = listed(significand_bits, "significand_bits")
         names += [

@@ -89,7 +89,10 @@ def plan(axes: Axes, pictures: bool) -> Plan:
 
 def _precisions(axes: Axes, varied: list[Variation]) -> Iterator[_Precision]:
     if axes.formats and any("default" in variation.parts for variation in varied):
-        raise ValueError("formats is the default of arithmetic, so give one of the two")
+        raise ValueError(
+            "formats and the 'default' in arithmetic both set the format of the parts that are"
+            " not named; give only one of them"
+        )
     formats: list[Format] = axes.formats or [FP64]
     seen = set()
     for format, rounding, accumulate, (number, variation) in itertools.product(

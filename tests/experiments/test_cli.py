@@ -22,7 +22,8 @@ def test_listings_and_version(run):
 
 
 @pytest.mark.parametrize(
-    "name", ["reproduce", "solve", "deblur", "sweep", "report", "formats", "methods", "bench"]
+    "name",
+    ["reproduce", "solve", "deblur", "sweep", "bits", "report", "formats", "methods", "bench"],
 )
 def test_help_has_an_example(run, name):
     assert f"example:\n  lowprec {name}" in run(f"{name} --help")[1]
@@ -137,7 +138,7 @@ def test_bad_input_gets_one_line(run, line, message):
         pytest.param(
             "tv", "--format e2m1", "data errors reconstructions basis", marks=pytest.mark.exhaustive
         ),
-        ("refinement", "", "errors"),
+        ("refinement", "", "errors errors-exact"),
         pytest.param(
             "beyond",
             "",
@@ -180,4 +181,4 @@ def test_the_benchmark_checks_its_answers(run, group):
 
 def test_the_benchmark_counts_reductions(run):
     out = run("bench reductions --quick")[1]
-    assert re.search(r"\nfgmres +20 +1 +0 +0 +0 +21", out)
+    assert re.search(r"\nfgmres +1 +21\n", out)  # at step 20: a dot for each vector, and a norm

@@ -146,6 +146,7 @@ def test_a_solution_of_ones_is_warned_of_and_fools_no_search():
     ("function", "options", "message"),
     [
         (krylov.sweep, {"accumulate": "fp32"}, "called accumulators"),
+        (krylov.sweep, {"formats": lowprec.Arithmetic("fp16", fused=True)}, "as keywords"),
         (krylov.sweep, {"seed": 1}, "called seeds"),
         (krylov.sweep, {"basis": "fp16"}, r"arithmetic=\{'basis'"),
         (krylov.sweep, {"x_true": X}, "krylov.Problem"),

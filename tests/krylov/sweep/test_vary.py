@@ -36,9 +36,13 @@ def test_options_of_solve_and_of_the_arithmetic_become_columns():
         restart = None if row.restart == "none" else row.restart
         ar = Arithmetic("q43", norm=row.norm)
         result = solved("h-gmres", arithmetic=ar, lam=row.lam, restart=restart)
-        assert (row.status, row.best_error, row.true_residual, row.warnings) == (
-            (result.status, result.best_error, result.true_residual, "\n".join(result.warnings))
+        assert (row.status, row.best_error, row.true_residual) == (
+            (result.status, result.best_error, result.true_residual)
         )
+        findings = [warning.finding for warning in result.warnings if warning.cause != "no-effect"]
+        assert [
+            line.partition(". Use ")[0].rstrip(".") for line in row.warnings.splitlines()
+        ] == findings
     assert table.warnings[0]
 
 
