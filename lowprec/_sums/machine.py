@@ -39,8 +39,10 @@ class Machine:
         By the length of their vectors, what would be one all-reduce each on a cluster.
     nested : bool
         Whether values of the working format are safe operands for the accumulator's shortcut.
-    recursive, plain_sums, exact : bool
-        Whether sums are rounded term by term in index order; so, in the working format; or once.
+    recursive, exact : bool
+        Whether sums are rounded term by term in index order, or only once.
+    plain_sums : bool
+        Whether sums are recursive and in the working format.
     native : bool
         Whether this is the hardware's double precision.
     """
