@@ -95,6 +95,10 @@ def test_operands_that_are_not_finite():
         assert (ar.events.overflow, ar.events.invalid) == (0, 1)
 
 
+def test_a_matrix_beyond_the_format_is_taken_as_given():
+    assert Arithmetic("fp16", accumulate="exact").matvec([[2.0**200, -(2.0**200), 1]], [1] * 3) == 1
+
+
 def test_a_norm_is_the_exact_one_rounded_once():
     ar, random = Arithmetic("fp16", accumulate="exact"), np.random.default_rng(2)
     for size in (1e-6, 1.0, 1e3):  # the squares vanish, fit and overflow
