@@ -81,8 +81,8 @@ def _adaptive(method: Algorithm, values: Mapping[str, Any]) -> str | None:
     names = [name for name in ("restart", "sketch_size") if values.get(name) == "adaptive"]
     if len(names) > 1:
         raise ValueError(
-            "restart and sketch_size cannot both be 'adaptive', since one test of descent triggers"
-            " them; give one of them a number"
+            "restart and sketch_size cannot both be 'adaptive', since both would react to the"
+            " same steps; give one of them a number"
         )
     if names and "adaptive" not in method.takes:
         raise ValueError(
@@ -115,8 +115,8 @@ def _check_matrix(options: Options, data: Data, parts: Parts) -> None:
 def _check_stopping(options: Options) -> None:
     if options.stop == "gcv" and (not options.method.projects or options.restart):
         raise ValueError(
-            "stop='gcv' needs a Krylov method that keeps its whole basis, to count the degrees of"
-            " freedom; use stop='discrepancy'"
+            "stop='gcv' needs a method that keeps its whole basis, such as lsqr or gmres without"
+            " restart; use stop='discrepancy'"
         )
     for name, other in (("lam", "lam='auto'"), ("stop", "rtol")):
         if getattr(options, name) == "discrepancy" and options.noise_level is None:
@@ -128,11 +128,17 @@ def _check_preconditioner(options: Options, data: Data) -> None:
     assert options.M is not None
     check_fit(options.M, data, left, transposed=options.method.two_sided)
     if options.transforms and not options.method.own:
-        raise ValueError("M cannot be combined with TV or a transform L, which precondition too")
+        raise ValueError(
+            "M cannot be combined with TV or a regularizer's L, because the method already uses"
+            " that matrix as its preconditioner; drop M"
+        )
     if left and (options.lam or options.stop):
         raise ValueError(
             "M on the left changes the residual, so that lam and stop lose their meaning; use"
             " side='right'"
         )
     if options.bounds:
-        raise ValueError("M cannot be combined with bounds: a projected step need not descend")
+        raise ValueError(
+            "M cannot be combined with bounds, because a preconditioned step that is cut back to"
+            " the bounds may make x worse; drop one of them"
+        )

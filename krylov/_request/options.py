@@ -163,7 +163,7 @@ class Options:
     rtol: float = _option(0.0, _SIZE, "stop at this true relative residual", "TOL", float)
     normal_rtol: float = _option(0.0, _SIZE, "stop when |A' r| <= TOL |A| |r|", "TOL", float)
     stop: str | None = _option(
-        None, _named("discrepancy", "gcv"), "stop by discrepancy or gcv", "TEST", str
+        None, _named("discrepancy", "gcv"), "stop early by a test: discrepancy or gcv", "TEST", str
     )
     regularizer: Regularizer = _option("l1", _unchecked, "l1, tv or none", "NAME", str, "mm")
     lam: float | str | None = _option(
@@ -189,7 +189,7 @@ class Options:
     bounds: Bounds | None = _option(
         None,
         _bounds,
-        "keep x within LOW:HIGH; 0: is non-negativity",
+        "keep x within LOW:HIGH; either may be left out, as in 0: for x >= 0",
         "LOW:HIGH",
         _interval,
         "mm, fista, sparsa or landweber",

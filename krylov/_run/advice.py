@@ -75,7 +75,7 @@ class Advice:
                 "With M on the left the method minimises |M (b - A x)|. Where no x fits b, that is"
                 " a weighted problem, whose solution is not the least-squares one",
                 Remedy(M=None, side="right"),
-                Remedy("side='right' with an M that has as many rows as x"),
+                Remedy("side='right', with an M of n x n for n unknowns"),
             )
 
     def _of_ending(self, steps: int, explained: bool) -> Iterator[Diagnosis]:
@@ -120,7 +120,7 @@ class Advice:
         is_full = steps >= min(data.m, data.n) and not lost_rank
         if is_full and self._amplification() < _ILL_CONDITIONED:
             return self._of_rounding(
-                "The basis filled the space at a residual of {true:.3g}", steps
+                "The basis spans the whole space, but the residual is still {true:.3g}", steps
             )
         return Diagnosis(
             "singular",
@@ -174,15 +174,15 @@ class Advice:
         if options.rtol and of_residual > noise and optimality <= noise**0.5:
             return Diagnosis(
                 "inconsistent",
-                reached + ", because x is near the minimiser and that does not fit b, as happens"
-                " with noise, bounds or a penalty",
+                reached + ", because even the minimiser leaves a residual of about that size, as"
+                " happens with noise, bounds or a penalty",
                 Remedy(rtol=0.0, normal_rtol=float(f"{max(3 * optimality, self._floor):.0e}")),
                 true=true,
             )
         if min(of_residual, of_gradient) > noise and not self._shows_rounding():
             return Diagnosis(
                 "stagnation",
-                reached + ", because the steps themselves gain nothing",
+                reached + ", because these steps would gain nothing even in exact arithmetic",
                 *([Remedy(restart=None)] if options.restart else []),
                 *([Remedy(M=None)] if options.M is not None else []),
                 Remedy(method=self._minimal_residual_method(square=False)),
@@ -195,7 +195,7 @@ class Advice:
         cycle = {"restart": max(min(steps, 20), 1)} if can_restart else {}
         return Diagnosis(
             "rounding-stall",
-            reached + ", where rounding errors undo further steps",
+            reached + ", because rounding errors cancel the gain of further steps",
             Remedy("for iterative refinement", **cycle, parts=_IN_DOUBLE),
             MORE_PRECISION,
             true=self._true,
@@ -238,7 +238,7 @@ class Advice:
         if self._stopping and true > 2 * max(self._starting_residual(), 1.0):
             yield Diagnosis(
                 "diverged",
-                "The true residual has grown to {true:.3g}, so x is worse than none",
+                "The true residual has grown to {true:.3g}, so x fits b worse than zero does",
                 Remedy("which cannot diverge", method=self._minimal_residual_method()),
                 MORE_PRECISION,
                 true=true,
@@ -264,8 +264,8 @@ class Advice:
             cause = "or a fault in its formula" if self._method.own else ""
             yield Diagnosis(
                 "residual-gap",
-                "The method's own residual, {own:.3g}, has left the true one, {true:.3g}, through"
-                f" rounding errors {cause}".strip(),
+                "The method's estimate of the residual is {own:.3g}, but the true residual is"
+                " {true:.3g}. The gap comes from " + f"rounding errors {cause}".strip(),
                 *([] if options.restart else [Remedy(restart=max(min(steps // 2, 20), 1))]),
                 MORE_PRECISION,
                 own=implied,
@@ -274,7 +274,8 @@ class Advice:
         elif options.sketch_size and implied > 3 * estimate:
             yield Diagnosis(
                 "small-sketch",
-                "The sketch puts the residual at {estimate:.3g}, and it is {true:.3g}",
+                "The sketch is too small: it estimates the residual as {estimate:.3g}, but the true"
+                " residual is {true:.3g}",
                 Remedy(sketch_size=4 * options.sketch_size),
                 estimate=estimate,
                 true=true,

@@ -22,6 +22,8 @@ _QUANTITIES = {
     "direction z": "a weighted direction",
     "factor of W L Z": "the weighted directions",
     "projected problem": "the coefficients of x",
+    "sketch of U": "the sketch of the basis",
+    "full problem": "the inner CG iteration",
 }
 _OPERATIONS = {"norm": "The squared norm of", "dot": "An inner product for", "sum": "A sum for"}
 _ACCUMULATE, _SCALED_NORM = Remedy(accumulate="fp32"), Remedy(norm="scaled")

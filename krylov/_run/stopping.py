@@ -74,7 +74,7 @@ class Stopping:
             if true <= options.rtol:
                 return Ending("converged", "the true residual reached rtol")
             if self.tolerance.has_stalled(step, iterate, true):
-                reason = "the true residual stopped falling above rtol, though its estimate fell"
+                reason = "the true residual stopped above rtol, though the method's estimate fell"
                 return Ending("stalled", reason, self.tolerance.best)
         if options.normal_rtol and self.meets_normal_rtol(iterate):
             return self.at_minimiser("the normal equations reached normal_rtol")
@@ -86,7 +86,7 @@ class Stopping:
         """End at a small gradient, which proves nothing if the transpose is wrong."""
         if self._setup.adjoint_warnings:
             return Ending(
-                "stopped", "the gradient is small, but it rests on an unmatched transpose"
+                "stopped", "the gradient is small, but was computed with a wrong transpose"
             )
         return Ending("converged", reason)
 
@@ -110,13 +110,14 @@ class Stopping:
         estimate = next((value for value in least if value is not None), iterate.residual)
         if not (self.noise.best or estimate <= level):
             return None
-        true, reason = self._data.relative_residual(iterate.x), "the true residual stopped falling"
+        true, reason = self._data.relative_residual(iterate.x), "the true residual stopped"
         if quasi:
             size = double_norm(iterate.x)
             if not self.noise.best:
                 self._size_at_noise = size
             if size > 1.25 * self._size_at_noise:
-                return Ending("stalled", "x began to grow above the noise level", self.noise.best)
+                reason = "x began to grow, with the residual still above the noise level"
+                return Ending("stalled", reason, self.noise.best)
         if self.fits_the_noise(true):
             return Ending("stopped", "the residual reached the noise level")
         if self.noise.has_stalled(step, iterate, true):

@@ -108,7 +108,7 @@ def test_lost_orthogonality_and_a_residual_that_has_left_the_true_one():
     assert not krylov.solve(p.A, p.b, "h-lsqr", lam=0.01, maxiter=20).warnings
 
     x0 = 1e14 * np.cos(np.arange(50))
-    assert "restart=" in only(krylov.solve(A50, B50, "gmres", x0=x0, maxiter=45), "has left")
+    assert "restart=" in only(krylov.solve(A50, B50, "gmres", x0=x0, maxiter=45), "The gap comes")
     assert krylov.solve(A50, B50, "gmres", x0=x0, restart=20).true_residual < 1e-12
 
 
@@ -136,7 +136,7 @@ def test_weights_in_a_linear_solve():
 
 
 def test_a_diverging_iteration():
-    only(krylov.solve(-SPD, B50, "richardson", maxiter=20), "worse than none")
+    only(krylov.solve(-SPD, B50, "richardson", maxiter=20), "worse than zero does")
 
 
 def over_draws(make, level, method, words, **options):
