@@ -85,7 +85,7 @@ def test_the_code_runs_and_prints_what_the_page_says(page, tmp_path, monkeypatch
         elif language == "sh":
             for words in filter(can_run_here, commands(code)):
                 assert main(words[1:]) == 0, words
-        else:
+        elif language:  # a block with none is a diagram
             assert language == "text"
             assert code.split() == printed.split()
         printed = capsys.readouterr().out
