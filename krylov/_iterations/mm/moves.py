@@ -1,12 +1,15 @@
 """From the small problem's step to the next x: a line search for "sp-mm", and the bounds."""
 
+import collections
+import itertools
 import math
 
 from lowprec._backend import Doubles, peak
 
+from ..._diagnosis import Diagnosis, Remedy
 from ..._halt import finite
 from ..._spaces.ranges import safe_dots, safe_norm, with_peak
-from ..protocol import Setup
+from ..protocol import Iterate, Monitor, Report, Setup
 from .majorants import Point
 from .subspace import Subspace
 
@@ -68,3 +71,22 @@ class Move:
                 return misfit
             size = safe_norm(self._ar, self._Z.majorant.weigh(x, self._at)) / self._at.of_W
         return math.hypot(misfit, math.sqrt(self._lam) * size)
+
+
+class Cycling(Monitor):
+    """Watches "ss-mm" under bounds. With no norms, it cannot see a clipped step go uphill."""
+
+    def __init__(self) -> None:
+        self._residuals: collections.deque[float] = collections.deque(maxlen=6)
+
+    def watch(self, step: int, iterate: Iterate) -> None:
+        """Note a residual."""
+        self._residuals.append(iterate.residual)
+
+    def report(self, steps: int, iterate: Iterate) -> Report:
+        """Say if the residual still leaps upward in the last few steps."""
+        pairs = itertools.pairwise([*self._residuals, iterate.residual])
+        finding = "The bounds have clipped the last steps, so that they raised the residual"
+        cycling = Diagnosis("clipped-steps", finding, Remedy(method="sp-mm"), Remedy(method="mm"))
+        found = [cycling] if any(after > 1.5 * before for before, after in pairs) else []
+        return Report(cause=lambda _: found)

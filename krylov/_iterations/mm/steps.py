@@ -15,7 +15,7 @@ from ..monitors.drift import Drift
 from ..monitors.smoothness import Smoothness
 from ..protocol import Iterate, Setup
 from .gradient import Gradient
-from .moves import Move
+from .moves import Cycling, Move
 from .parameter import Parameter, best_lam
 from .subspace import Subspace
 
@@ -31,6 +31,8 @@ def _steps(setup: Setup, lam: float | str) -> Iterator[Iterate]:
     x, r = setup.start()
     parameter, gradient, Z = Parameter(setup, lam), Gradient(setup), Subspace(setup)
     setup.monitors.append(parameter)
+    if setup.options.bounds and not setup.options.method.takes_norms:
+        setup.monitors.append(Cycling())
     if lam == "auto":
         setup.monitors.append(Smoothness(setup))
         if setup.options.weighted and states_its_penalty(setup.options.regularizer):

@@ -206,3 +206,17 @@ def test_the_part_A_rounds_the_residual_unless_that_is_named(method):
         for parts in ({"A": "fp16"}, {"A": "fp16", "residual": "fp64"})
     )
     assert refined < 1e-6 < 1e-5 < rounded
+
+
+def test_clipped_steps_that_go_round_in_circles_are_reported():
+    warned = 0
+    for seed in range(6):
+        random = np.random.default_rng(seed)
+        D, b = random.standard_normal((12, 8)) * np.logspace(0, -3, 8), random.standard_normal(12)
+        D = D @ np.linalg.qr(random.standard_normal((8, 8)))[0]
+        b = D @ random.uniform(-1, 1, 8) + b / 100
+        least = np.linalg.norm(scipy.optimize.lsq_linear(D, b, (-0.5, 1)).fun) / np.linalg.norm(b)
+        result = krylov.solve(D, b, "ss-mm", lam=0, regularizer=None, bounds=(-0.5, 1), maxiter=40)
+        warned += "clipped-steps" in [warning.cause for warning in result.warnings]
+        assert result.warnings or result.true_residual < 2 * least
+    assert warned
