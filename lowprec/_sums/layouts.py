@@ -9,6 +9,7 @@ from .._base.float_mode import ieee
 from .._base.inputs import Doubles, flat
 from .._kernels import columns, sparse
 from .._kernels.sums import native_dot
+from .double import peak
 from .exact import Exact
 from .machine import Machine
 from .tables import table_of as table_of
@@ -97,7 +98,10 @@ class DenseLayout(_Layout):
     def _columns(self) -> columns.Table:
         if self._table is None:
             machine, (rows, count) = self._machine, self._matrix.shape
-            self._rounded = self._rounded or machine.working.takes_factors(flat(self._matrix))
+            if not self._rounded and self._matrix.size:
+                entries = flat(self._matrix)
+                in_range = machine.working.native or peak(entries) <= machine.format.max
+                self._rounded = in_range and machine.working.takes_factors(entries)
             dtype = storage_dtype(machine) if self._rounded else np.float64
             by_columns = np.array(self._matrix.T, dtype, order="C")
             self._table = table_of(by_columns, np.arange(count) * rows)
