@@ -70,7 +70,11 @@ class _Run(NamedTuple):
 
     @property
     def reductions(self) -> int:
-        return int(self.result.history.reductions[-1]) if self.steps else 0
+        return int(self.counts[-1]) if self.steps else 0
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.asarray(self.result.history.reductions)
 
     def __str__(self) -> str:
         ending = "" if self.solved else f", {self.result.status} at {self.result.true_residual:.0e}"
@@ -109,10 +113,8 @@ def run(settings: Settings) -> None:
     histories = pd.DataFrame(
         {"matrix": name, "method": scheme, "step": step, "reductions": count, "residual": residual}
         for name, row in runs.items()
-        for scheme, (result, residuals) in row.items()
-        for step, (count, residual) in enumerate(
-            zip(result.history.reductions, residuals, strict=True), 1
-        )
+        for scheme, one in row.items()
+        for step, (count, residual) in enumerate(zip(one.counts, one.residuals, strict=True), 1)
     )
     _draw(output, runs)
     output.write(histories, tables, [*_claims_of_ic(refined, low), *_claims_of_schemes(runs)])
@@ -132,7 +134,7 @@ def _generated(side: int) -> Iterator[tuple[str, sp.csr_array]]:
 
 
 def _read(path: Path) -> sp.csr_array:
-    A = sp.csr_array(files.read_matrix(path))
+    A = sp.csr_array(files.read_matrix(str(path)))
     if A.shape[0] != A.shape[1]:
         raise ValueError(f"{path} is {A.shape[0]} x {A.shape[1]}; this study needs square matrices")
     return A
@@ -219,8 +221,7 @@ def _claims_of_schemes(runs: dict[str, dict[str, _Run]]) -> Iterator[Claim]:
         }
         yield _on_each(f"{scheme.upper()} converges within {_CLOSE} times MGS's steps", keeps_up)
     most = {
-        name: bool(np.diff(row["cgs2"].result.history.reductions).max(initial=0) <= 3)
-        for name, row in rows.items()
+        name: bool(np.diff(row["cgs2"].counts).max(initial=0) <= 3) for name, row in rows.items()
     }
     yield _on_each("CGS2 takes at most three reductions a step", most)
     for scheme in "mgs", "cgs2":
@@ -238,12 +239,12 @@ def _draw(output: Output, runs: dict[str, dict[str, _Run]]) -> None:
     with output.figure("schemes", rows, 4, (9.6, 0.4 + 2.0 * rows), sharey=True) as panels:
         for k, (name, row) in enumerate(runs.items()):
             by_steps, by_reductions = panels[2 * k : 2 * k + 2]
-            for scheme, (result, residuals) in row.items():
+            for scheme, one in row.items():
                 colour, dashes = _STYLES[scheme]
                 label = "CMRH" if scheme == "cmrh" else f"GMRES, {scheme.upper()}"
                 style: figures.Style = {"color": colour, "linestyle": dashes, "label": label}
-                by_steps.plot(range(1, len(residuals) + 1), residuals, **style)
-                by_reductions.plot(result.history.reductions, residuals, **style)
+                by_steps.plot(range(1, one.steps + 1), one.residuals, **style)
+                by_reductions.plot(one.counts, one.residuals, **style)
             by_steps.set(title=name, xlabel="steps", yscale="log", ylim=(_RTOL / 10, 10))
             by_steps.xaxis.set_major_locator(MaxNLocator(4, integer=True))
             by_reductions.set(title=name, xlabel="reductions", xscale="log")

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from .._arrays.arithmetic import Arithmetic
 from .._base.float_mode import ieee
-from .._base.inputs import Doubles, Indices, boolean, flat
+from .._base.inputs import Doubles, Indices, boolean
 from .._formats.types import MatrixLike
 from .._kernels import incomplete
 from .._rounding.events import Events, Tracker
@@ -127,7 +127,7 @@ def ilu(A: MatrixLike, ar: ArithmeticLike = None, *, scale: bool = False) -> ILU
             "overflow",
         )
     if (row := _first_zero(factors.diagonal())) is not None:
-        in_double = elimination.run(Arithmetic(), flat(matrix.data)).diagonal()
+        in_double = elimination.run(Arithmetic(), np.ravel(matrix.data)).diagonal()
         raise _zero_pivot(row, None if _first_zero(in_double) == row else ar, scale)
     L = sp.tril(factors, format="csr")
     L.data[L.indptr[1:] - 1] = 1.0

@@ -6,8 +6,6 @@ A scalar is computed in double from simulated reductions, and rounded once when 
 import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from lowprec import Arithmetic, Array, Operator
 from lowprec._backend import array_of, double_norm, values_of
 
@@ -21,7 +19,7 @@ Parts = Mapping[str, Arithmetic]
 def minres(A: Operator, b: Array, M: Operator | None, parts: Parts) -> Iterator[Step]:
     """Paige and Saunders's method (1975), for a symmetric A and a positive definite M."""
     ar, x = parts["basis"], parts["x"].zeros(len(b))
-    q_before = d = d_before = np.zeros_like(b)
+    q_before = d = d_before = ar.zeros(len(b))
     q, z, phi = _lanczos_vector(ar, b, M, 0.0)
     r, beta, c, s, delta_bar, epsilon, gamma, gamma_before = b, 0.0, -1.0, 0.0, 0.0, 0.0, 1.0, 1.0
     while True:

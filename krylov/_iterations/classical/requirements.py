@@ -10,6 +10,7 @@ from lowprec._backend import Doubles, double_norm
 
 from ..._diagnosis import MORE_PRECISION, Diagnosis, Remedy
 from ..._halt import Halt, Unsuitable
+from ..._spaces.spectrum import Product
 from ..protocol import Iterate, Monitor, Report, Setup
 
 _GMRES = Remedy(method="gmres")
@@ -97,8 +98,10 @@ class Requirements(Monitor):
     def _asymmetry(self) -> list[Diagnosis]:
         setup, M = self._setup, self._setup.options.M
         # A rounded M need not be as symmetric as A, and one that is made from A is so if A is.
-        tests = [("A", setup.data.in_double.matvec, 1e-5)] if self._symmetric else []
-        if tests and M is not None and not isinstance(M, str):
+        if not self._symmetric:
+            return []
+        tests: list[tuple[str, Product, float]] = [("A", setup.data.in_double.matvec, 1e-5)]
+        if M is not None and not isinstance(M, str):
             tests.append(("M", setup.in_double.direction, 1e-2))
         for matrix, product, tolerance in tests:
             u, v = np.random.default_rng(0).uniform(-1, 1, (2, setup.data.n))
