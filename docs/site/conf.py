@@ -20,18 +20,16 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 
 default_role = "literal"
-smartquotes = False  # quoted words in docstrings are values to type
+smartquotes_action = "D"  # dashes only, since quoted words in docstrings are values to type
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"  # the docstrings give the types in words
 autodoc_preserve_defaults = True
 napoleon_google_docstring = False
-napoleon_use_ivar = True
 napoleon_use_rtype = False
 # `solve` groups its options under headings of its own, which come before "Returns".
 _groups = re.findall(r"^ *(\w.*)\n *-{4,}$", krylov.solve.__doc__, re.M)
-napoleon_custom_sections = [
-    (name, "params_style") for name in _groups[1 : _groups.index("Returns")]
-]
+_lists = [*_groups[1 : _groups.index("Returns")], "Attributes"]
+napoleon_custom_sections = [(name, "params_style") for name in _lists]
 
 html_theme = "furo"
 html_math_renderer = "mathml"
