@@ -1,5 +1,7 @@
 """Stochastic rounding from few random bits, by the three rules of IEEE P3109."""
 
+from typing import Any
+
 from numpy import int64, uint32
 
 from .jit import bits, from_bits, inline, mode_of
@@ -10,11 +12,11 @@ KEY_MASK = ~(1 << 31 | 1)
 
 
 @inline
-def random_word(draw: int) -> int:
+def random_word(draw: int) -> Any:
     """Return 32 random bits, of which the leading ones are the random integer.
 
     Draws 2i and 2i + 1, a product's and its sum's, share one hash with its halves exchanged. The
-    two mixing multipliers are from Wellons's search for 32-bit hashes of low bias.
+    two mixing multipliers were found by TheIronBorn with Wellons's Hash Function Prospector.
     """
     x = uint32(uint32(uint32(draw) >> uint32(1)) * uint32(0x9E3779B9)) ^ uint32(draw >> 32)
     x = uint32(uint32(x ^ x >> uint32(16)) * uint32(0x21F0AAAD))

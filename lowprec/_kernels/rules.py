@@ -78,7 +78,7 @@ _Family = TypeVar("_Family", bound=type[Rule])
 
 def family(base: _Family) -> _Family:
     """Give a class of rules its `variants`: a subclass for each tier, mode and choice of fusing."""
-    variants = {}
+    variants: dict[tuple[int, int, bool], type] = {}
     for tier, mode, fused in itertools.product(range(3), range(FEW_C + 1), (False, True)):
         name = f"{base.__name__}_{tier}_{mode}{'_fused' * fused}"
         traits = {"tier": tier, "mode": mode, "fused": fused, "variants": variants}
