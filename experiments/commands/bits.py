@@ -21,6 +21,7 @@ from .options import (
     parts_from,
     solver_options,
 )
+from .solving import plain_warnings
 
 _CANDIDATES = {"formats": "see `lowprec formats` (default: the named formats)", **studying.GRID}
 _OF_SOLVE = ("rounding", "accumulate", *SOLVER, *REGULARIZER, *ARITHMETIC)
@@ -70,7 +71,8 @@ def _run(options: argparse.Namespace) -> None:
     arguments |= {"problem": problem, "method": own_method.method_from(options.method)}
     A = getattr(problem, "A", None)
     sizes = () if A is None else (A.shape[1], getattr(A, "image_shape", None))
-    settings = solver_options(values, *sizes) | given(values, ARITHMETIC)
+    with plain_warnings():
+        settings = solver_options(values, *sizes) | given(values, ARITHMETIC)
     settings["arithmetic"] = parts_from(values)
     sources = list(filter(None, [options.problem, options.b]))
     flags = given(values, ["method", *_OF_DATA, *_OF_SOLVE])

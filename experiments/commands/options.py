@@ -1,6 +1,7 @@
 """The flags that several commands share."""
 
 import argparse
+import warnings
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeAlias
 
@@ -169,7 +170,9 @@ def _regularizer(
     if name not in ("l1", "tv", "group", "none"):
         raise ValueError(f"--regularizer must be l1, tv, group or none, not {name!r}")
     if name == "none" and chosen:
-        raise ValueError(f"--{next(iter(chosen))} does not apply to --regularizer none")
+        # Not an error, since a remedy may add --regularizer none to a command that has these.
+        warnings.warn(f"--{next(iter(chosen))} has no effect with --regularizer none", stacklevel=1)
+        return name
     for flag in chosen.keys() & _OWNER.keys():
         if _OWNER[flag] != name:
             raise ValueError(f"--{flag} needs --regularizer {_OWNER[flag]}")

@@ -9,6 +9,7 @@ from krylov._frontend import NAMED, Settings, run_sweep
 from . import own_method, studying
 from .options import Commands, add_command, add_solver_flags, given, parts_from
 from .report import OUTPUTS, Outputs, add_output_flags
+from .solving import plain_warnings
 from .sweep_config import read_config
 from .sweep_options import FLAGS, SINGLE, from_flags, merged, sweep_options, take_config
 
@@ -68,7 +69,8 @@ def _run(options: argparse.Namespace) -> None:
         if name not in values:
             raise ValueError(f"--{name} is needed, as a flag or in a TOML file")
     outputs = Outputs(values)
-    fixed, vary = sweep_options(values)
+    with plain_warnings():
+        fixed, vary = sweep_options(values)
     names = values.keys() & _AXES.keys() - {"problems"}
     axes: Settings = {name: studying.axis_from(values[name], name) for name in names}
     axes["methods"] = list(map(own_method.method_from, axes["methods"]))

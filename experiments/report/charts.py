@@ -16,6 +16,7 @@ from .summary import title
 from .verdicts import Judgement, Verdict, is_double
 
 _MOST = 5  # formats in a chart, beside fp64
+_MOST_IN_PROFILE = 48  # curves, beyond which it summarizes nothing
 _WIDTH = 3.4
 
 
@@ -97,7 +98,9 @@ def performance(judgement: Judgement, against: str | None) -> Drawing | None:
     runs = runs[runs.format.isin(_few_formats(runs, []))]
     aimed = all(verdict.tolerance for verdict in verdicts)
     shares = profile(runs, against or "iterations" if aimed else judgement.criterion.column)
-    return Drawing(figures.drawn(shares), shares.numbers()) if len(shares.curves) > 1 else None
+    if not 1 < len(shares.curves) <= _MOST_IN_PROFILE:
+        return None
+    return Drawing(figures.drawn(shares), shares.numbers())
 
 
 def reconstructions(judgement: Judgement, verdict: Verdict) -> Drawing | None:

@@ -45,7 +45,7 @@ def draw(
         curves = [_apart_from(earlier, curve) for curve in chart.curves]
         _Looks(chart._replace(curves=earlier + curves), []).draw({ax: curves}, earlier)
         return [ax]
-    apart = [] if only else _panel_names(chart.curves)
+    apart = [] if only else _panel_names(chart)
     panels: dict[str, list[Curve]] = {}
     for curve in chart.curves:
         if only in (None, curve.method):
@@ -94,9 +94,10 @@ def _varying(curves: Sequence[Curve]) -> list[str]:
     return [name for name in curves[0].setting if len({c.setting.get(name) for c in curves}) > 1]
 
 
-def _panel_names(curves: Sequence[Curve]) -> list[str]:
+def _panel_names(chart: Chart) -> list[str]:
     """Choose what gets panels: problems, and then whatever the line styles cannot tell apart."""
-    if "problem" not in curves[0].setting:  # results are drawn together
+    curves = chart.curves
+    if not (chart.is_profile or "problem" in curves[0].setting):  # results are drawn together
         return []
     left = _varying(curves)
     apart = [name for name in left if name == "problem"]
@@ -215,7 +216,7 @@ def _legend(
         figure.set_size_inches(width, height + 0.14 * math.ceil(len(entries) / columns))
         look |= {"fontsize": _POINTS - 1, "frameon": False, "ncols": columns}
         if len(panels) == 1 and not panels[0].get_title():
-            place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
+            place: Style = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
             legend = panels[0].legend(handles, blanks, **look | place)
         else:
             legend = figure.legend(handles, blanks, loc="outside lower center", **look)

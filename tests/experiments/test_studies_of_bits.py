@@ -90,6 +90,7 @@ def test_a_solution_of_ones_is_warned_of_where_precision_is_studied(say):
         "--method gmres --format q43 --x0 big.npy",
         "--method gmres --format fp16 --rtol 1e-9",
         "--method cg --format fp16 --part A=q43 --rtol 1e-9 --restart 4",
+        "--method fgmres --p 0.5 --rtol 1e-9 --maxiter 5",
         "--method gmres --side left --noise-level 0.1",
     ],
 )
