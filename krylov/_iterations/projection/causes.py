@@ -11,11 +11,10 @@ from ..._penalties.regularizers import TV, Lp, Unweighted, is_quadratic
 from ..objective import Objective
 from ..protocol import Iterate, Setup
 from .cycle import Cycle, leading
-from .variants import factors_penalty, fixed_lam, is_unweighted, sketch_rows
+from .variants import factors_penalty, fixed_lam, has_plain_directions, is_unweighted, sketch_rows
 
 _AMPLIFIED = 200  # times eps: a relative gradient that rounding alone explains
 _AT_REST = 1e-6  # a relative change in x
-_RESTART_FLOOR = 1e-7  # near the minimiser A.T r is parallel to x, which costs half the digits
 _NO_GAIN = 0.99  # the share of its residual that a cycle leaves
 
 
@@ -79,8 +78,7 @@ def _misses_minimiser(setup: Setup, cycle: Cycle, gradient: float) -> list[Diagn
         cause, reason = "surrogate", f"minimises {kind}, and only over its own subspace"
     elif options.restart:
         # Each cycle of these has x and A.T r, and so the gradient.
-        descends = method.two_sided and is_unweighted(setup) and options.direction == "basis"
-        if descends or gradient < _RESTART_FLOOR:
+        if has_plain_directions(setup) or gradient < _AT_REST:
             return []
         cause, reason = "subspace", "restarts in subspaces that do not lead to the minimiser"
     elif method.penalty == "irw" and not is_quadratic(options.regularizer):

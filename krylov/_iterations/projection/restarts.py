@@ -6,9 +6,13 @@ from lowprec._backend import double_norm, peak
 
 from ..._halt import Stuck
 from ..._spaces.ranges import with_peak
+from ..objective import Objective
 from ..protocol import Iterate, Setup
 from .cycle import Cycle
 from .small_problem import SmallProblem
+from .variants import fixed_lam, has_plain_directions
+
+_PARALLEL = 1e-5  # the angle between A.T r and the penalty's gradient
 
 
 class Restarts:
@@ -44,6 +48,19 @@ class Restarts:
             if setup.options.M is not None:
                 self.scale *= data.b_norm / (double_norm(residual) or data.b_norm)
         return cycle, SmallProblem(setup, cycle, self.scale)
+
+    def repeats_x(self, last: Iterate) -> bool:
+        """Tell, in double, whether a new cycle's first Krylov direction is nearly x again.
+
+        That happens near a penalised minimiser. The two would then magnify rounding errors, and
+        only their difference, the gradient, is new.
+        """
+        setup, lam = self._setup, fixed_lam(self._setup)
+        if not (lam and has_plain_directions(setup)) or setup.options.method.quasi:
+            return False
+        objective, residual = Objective(setup, self.origin), setup.data.residual(last.x)
+        whole, of_misfit = (double_norm(objective.gradient(last.x, residual, p)) for p in (lam, 0))
+        return whole < _PARALLEL * of_misfit
 
     def next_cycle(self, ended: Cycle, last: Iterate) -> tuple[Cycle, SmallProblem]:
         """Begin from ``b - A x``."""

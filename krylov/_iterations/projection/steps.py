@@ -37,7 +37,7 @@ def project(setup: Setup) -> Iterator[Iterate]:
     while True:
         if cycle.is_over():
             cycle, small = restarts.next_cycle(cycle, last)
-            inspection.follow(cycle, small, step - 1)
+            on_gradient = on_gradient or restarts.repeats_x(last)
         if not cycle.gradient and ((halt := cycle.process.halt) or on_gradient):
             if halt and not (may_leave and _is_short(setup, cycle, origin, last)):
                 raise halt
@@ -59,6 +59,8 @@ def project(setup: Setup) -> Iterator[Iterate]:
             y = finite(ar.round(solution.y), "the solution of the projected problem")
         if descent:
             descent.adapt(cycle, small, solution)
+        if not cycle.ys:  # until now the last iterate belonged to the cycle before
+            inspection.follow(cycle, small, step - 1)
         cycle.finish_step(solution.y)
 
         x, residual = functools.partial(cycle.form_x, step, y), solution.residual / restarts.scale

@@ -42,10 +42,16 @@ def stores_directions(setup: Setup) -> bool:
     return setup.options.method.flexible or factors_penalty(setup)
 
 
+def has_plain_directions(setup: Setup) -> bool:
+    """Tell whether the directions are the second basis of a two-sided process, unweighted."""
+    options = setup.options
+    return options.method.two_sided and options.direction == "basis" and is_unweighted(setup)
+
+
 def starts_on_gradient(setup: Setup) -> bool:
     """Tell whether every direction is a gradient, as Golub-Kahan's would miss the minimiser."""
     options, method = setup.options, setup.options.method
-    if not (method.two_sided and options.direction == "basis" and is_unweighted(setup)):
+    if not has_plain_directions(setup):
         return False
     if method.penalty == "irw" and fixed_lam(setup) and not method.quasi:
         return options.M is not None or (penalises_x0(setup) and not options.restart)

@@ -183,11 +183,11 @@ def test_a_missed_minimiser_is_explained(method, name, options, cause):
     assert causes(krylov.solve(*system(name)[:2], method, lam=0.1, **options)) == [cause]
 
 
-@pytest.mark.parametrize("maxiter", [80, 100, 400])
-def test_restarts_that_converge_are_not_blamed(maxiter):
+@pytest.mark.parametrize(("maxiter", "error"), [(50, 1e-4), (100, 1e-11), (400, 1e-13)])
+def test_short_cycles_reach_the_minimiser_and_are_not_blamed(maxiter, error):
     result = krylov.solve(A50, B50, "h-lsqr", lam=3, restart=4, maxiter=maxiter)
-    assert distance(result.x, tikhonov(A50, B50, 3)) < 1e-7
-    assert "subspace" not in causes(result)
+    assert distance(result.x, tikhonov(A50, B50, 3)) < error
+    assert result.warnings == ()
 
 
 @pytest.mark.parametrize("arithmetic", ["fp64", "fp16"])
