@@ -90,7 +90,7 @@ class Advice:
             yield Diagnosis(
                 "breakdown",
                 "The method broke down at a true residual of {true:.3g}: {reason}",
-                Remedy(restart=max(steps, 1)) if steps and not options.restart else MORE_PRECISION,
+                Remedy(restart=max(steps, 20)) if steps and not options.restart else MORE_PRECISION,
                 true=true,
                 reason=str(halt),
             )
