@@ -148,11 +148,16 @@ def over_draws(make, level, method, words, **options):
 
 
 def test_rounding_errors_that_the_rule_takes_for_data():
-    (warned, error), (still_warned, cured) = (
-        over_draws(krylov.problems.shaw, 0.01, "ss-irw-flslu", "rival", maxiter=40, arithmetic=ar)
-        for ar in ("bfloat16", Arithmetic("bfloat16", accumulate="fp32"))
+    def stars(**options):
+        return krylov.problems.stars(20, **options)
+
+    (warned, error), (_, helped), (still_warned, cured) = (
+        over_draws(stars, 0.01, "ss-irw-flslu", "rival", maxiter=30, arithmetic=ar)
+        for ar in ("bfloat16", Arithmetic("bfloat16", accumulate="fp32"), "fp32")
     )
-    assert (warned >= 3, still_warned, cured < error / 2) == (True, 0, True)
+    assert (warned >= 3, still_warned) == (True, 0)
+    assert cured < helped < error
+    assert cured < error / 2
 
 
 def test_a_one_sided_method_that_swings():
