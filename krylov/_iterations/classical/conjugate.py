@@ -118,7 +118,7 @@ def _cgls(setup: Setup, point: _Point) -> Iterator[Iterate]:
         p = s if p is None else axpy(basis, "search direction", (size / before) ** 2, p, s)
         # The step length assumes p' s = s' s. Once rounding has halved that, every step ascends.
         if setup.options.safeguard and size > before and 2 * native_dot(p, s) < size * size:
-            raise _Uphill("rounding errors have turned the next step uphill")
+            raise _Uphill("rounding errors would make the next step harmful")
         z = system.direction(p)
         with ar.label("A p"):
             image = system.forward(z)

@@ -51,7 +51,8 @@ class _Proximal(Algorithm):
 def _require_number(method: Algorithm, options: Options, source: str) -> None:
     if method.penalty and not isinstance(options.lam, float):
         raise ValueError(
-            f"lam must be a number for {method.name!r}; take history.lam[-1] of {source} method"
+            f"lam must be a number for {method.name!r}, which cannot choose it; to find one, run"
+            f" {source} method and take its history.lam[-1]"
         )
 
 
