@@ -1,6 +1,7 @@
 """Problems of several kinds, on which no method and no parameter rule was tuned."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -8,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 import krylov
 from lowprec._backend import Doubles
 
-Case = tuple[object, Doubles]  # A, and the true solution in its own shape
+Case = tuple[Any, Doubles]  # A, and the true solution in its own shape
 _LENGTH, _SIDE = 128, 40
 _PSFS = ("gaussian:1.2", "disk:2.5", "gaussian:2")
 
@@ -16,7 +17,8 @@ _PSFS = ("gaussian:1.2", "disk:2.5", "gaussian:2")
 def _kernels() -> list[Doubles]:
     """Return a Gaussian blur, a Lorentzian blur and a causal decay."""
     gaps = np.subtract.outer(np.arange(_LENGTH), np.arange(_LENGTH))
-    return [np.exp(-(gaps**2) / 18), 1 / (1 + gaps**2 / 9), (gaps >= 0) * np.exp(-abs(gaps) / 8)]
+    decay = np.tril(np.exp(-abs(gaps) / 8))
+    return [np.exp(-(gaps**2) / 18), 1 / (1 + gaps**2 / 9), decay]
 
 
 def _spikes(random: np.random.Generator, shape: tuple[int, ...], count: int) -> Doubles:
@@ -60,7 +62,7 @@ def kinds(levels: tuple[float, ...], seed: int) -> dict[str, list[krylov.Problem
     def steps() -> Doubles:
         return np.cumsum(_spikes(random, line, 6) * random.choice([-1, 1], _LENGTH))
 
-    def noisy(A: object, truth: Doubles, level: float) -> krylov.Problem:
+    def noisy(A: Any, truth: Doubles, level: float) -> krylov.Problem:
         exact = A @ truth.ravel()
         noise = random.standard_normal(len(exact))
         b = exact + noise * level * np.linalg.norm(exact) / np.linalg.norm(noise)
