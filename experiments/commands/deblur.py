@@ -38,7 +38,7 @@ def register(commands: Commands) -> None:
     add("--out", metavar="FILE", help=f"{kinds} (default NAME-sharp.png, here)")
     add("--figure", metavar="FILE", help=f"before and after, as {', '.join(_FIGURE_SUFFIXES)}")
     add("--method", default="mm", metavar="M", help=f"{HELP} (default mm)")
-    add("--no-scale", action="store_true", help="give the format the picture's own numbers")
+    add("--no-scale", action="store_true", help="do not scale the picture to suit the format")
     add("--progress", action=argparse.BooleanOptionalAction, default=True, help="show a bar")
     solving.add_run_flags(parser)
 

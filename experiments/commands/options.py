@@ -67,10 +67,10 @@ def _derived(name: str) -> dict[str, Any]:
 # By their names in Python and in TOML. A flag that is not given is None.
 SOLVER = {name: _derived(name) for name in OPTIONS if OPTIONS[name].parse and name != "regularizer"}
 REGULARIZER = {
-    "regularizer": _flag("l1 (default; also for other p), tv, group or none", "NAME"),
+    "regularizer": _flag("l1 (default; --p gives another power), tv, group or none", "NAME"),
     "p": _flag("the exponent, in (0, 2] (default 1)", "P", type=float),
-    "tau": _flag("the smoothing", "TAU", type=float),
-    "transform": _flag("for l1: a matrix L, invertible except for mm", "FILE"),
+    "tau": _flag("smooths the penalty near zero", "TAU", type=float),
+    "transform": _flag("for l1: penalise L x, for this matrix L", "FILE"),
     "groups": _flag("for group: a group label per unknown", "FILE"),
     "shape": _flag("for tv: the image's sides, the slowest index first", "N", type=int, nargs="+"),
     "anisotropic": _flag("for tv: sum the differences along each axis"),

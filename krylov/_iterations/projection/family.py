@@ -60,9 +60,10 @@ class _Projection(Algorithm):
         on_schur = isinstance(options.regularizer, TV) and not self.two_sided
         if on_schur and (self.penalty or options.stop == "discrepancy"):
             raise ValueError(
-                f"with the TV regularizer {self.name!r} runs on a Schur complement system, where"
-                f" {'a penalty' if self.penalty else 'the discrepancy'} has no meaning; use"
-                f" {self.for_rectangles!r} or another method of the LSLU and LSQR families"
+                f"with the TV regularizer {self.name!r} solves a transformed system (a Schur"
+                f" complement), in which {'a penalty' if self.penalty else 'the noise level'} has"
+                f" no meaning; use {self.for_rectangles!r} or another method of the LSLU and LSQR"
+                " families"
             )
 
 

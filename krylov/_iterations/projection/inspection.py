@@ -141,8 +141,8 @@ class Inspection(Monitor):
         if defect <= _UNNORMALISED:
             return []
         finding = (
-            "Rounding has put the squared norm of a basis vector {defect:.0%} off, and inner"
-            " products fare no better"
+            "Rounding errors have changed the squared norm of a basis vector by {defect:.0%}, and"
+            " inner products are likely to be as wrong"
         )
         return [Diagnosis("inexact-norms", finding, self._wider_sums(), defect=defect)]
 

@@ -41,8 +41,8 @@ class Suitability(Monitor):
         if not (tried and self._is_above(iterate, max(_UNFITTED, 2 * (options.noise_level or 0)))):
             return []
         finding = (
-            "x leaves a residual of {true:.3g}. Unless the noise is that large, a subspace built"
-            " without the transpose does not suit A"
+            "x leaves a residual of {true:.3g}. Unless the noise is that large, this problem"
+            " needs a method that also multiplies by the transpose of A"
         )
         true = self._setup.data.relative_residual(iterate.x)
         return [Diagnosis("unsuitable-subspace", finding, Remedy(method="h-lslu"), true=true)]

@@ -94,7 +94,7 @@ def test_sums_that_lose_less_than_half_but_spoil_the_basis():
         for ar in ("bfloat16", Arithmetic("bfloat16", accumulate="fp32"))
     )
     defect = np.abs(np.sum(plain.factorization.U[:, :30] ** 2, axis=0) - 1).max()
-    assert "accumulate='fp32'" in only(plain, f"{defect:.0%} off")
+    assert "accumulate='fp32'" in only(plain, f"vector by {defect:.0%}")
     assert (wide.warnings, wide.best_error < 0.8 * plain.best_error) == ((), True)
 
 
