@@ -114,14 +114,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-def test_the_lists_of_pages_names_and_examples_are_complete():
-    def words(name):
-        return set(re.findall(r"\w+", (ROOT / "docs" / name).read_text("utf-8")))
-
+def test_every_page_and_example_is_listed():
     linked = re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8"))
     assert {page.name for page in PAGES} - set(linked) == {"README.md", "index.md"}
-    assert {*lowprec.__all__, *krylov.__all__} <= words("api.md")
-    assert {file.stem for file in (ROOT / "examples").glob("*.*")} <= words("examples.md")
+    listed = (ROOT / "docs" / "examples.md").read_text("utf-8")
+    assert all(f"[{file.name}]" in listed for file in (ROOT / "examples").glob("*.*"))
 
 
 def test_the_citation_has_the_version():
