@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SOLVER_TESTS := $(addprefix tests/krylov/,iterations small reference)
 
-.PHONY: spectra test test-exhaustive lint bench docs wheel-check
+.PHONY: spectra test test-exhaustive test-portable test-oldest test-newest lint bench docs wheel-check
 
 spectra: .venv/has-base
 	$(BIN)/lowprec reproduce spectra
@@ -11,6 +12,14 @@ test: .venv/has-test
 
 test-exhaustive: .venv/has-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 -m exhaustive
+
+# The solvers again, with another BLAS kernel and on a processor without vector extensions.
+test-portable: .venv/has-test
+	OPENBLAS_CORETYPE=Sandybridge NUMBA_CPU_NAME=generic \
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not exhaustive" $(SOLVER_TESTS)
+
+test-oldest test-newest:
+	bash .ci/check-versions $(@:test-%=%)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

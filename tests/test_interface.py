@@ -5,7 +5,6 @@ import dataclasses
 import inspect
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -15,10 +14,9 @@ from experiments.cli import make_parser
 
 from .support import DATA
 
-ROOT = Path(__file__).parents[1]
 MODULES = (lowprec, lowprec.linalg, krylov, krylov.problems)
 MADE_BY_US = {"Array", "Events", "Factorization", "History", "Operator", "Result", "State"}
-MADE_BY_US |= {"LU", "Cholesky", "QR", "Squeezed"}
+MADE_BY_US |= {"LU", "Cholesky", "QR", "Squeezed", "ILU", "IC", "FewestBits"}
 
 
 def parameters(name, function):
@@ -54,7 +52,8 @@ def members(name, cls):
     fields = (
         [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
     )
-    for member in sorted({*dir(cls), *fields} - {*dir(Exception)}):
+    inherited = dir(str) if issubclass(cls, str) else []
+    for member in sorted({*dir(cls), *fields} - {*dir(Exception), *inherited}):
         value = getattr(cls, member, None)
         if not member.startswith("_"):
             full = f"{name}.{member}"
@@ -68,8 +67,8 @@ def test_signatures_and_flags_are_pinned():
 @pytest.mark.parametrize("module", MODULES)
 def test_every_public_name_is_exported_and_documented(module):
     assert {name for name in vars(module) if not name.startswith("_")} == set(module.__all__)
-    reference = (ROOT / "docs" / "api.md").read_text()
-    assert [name for name in module.__all__ if f"`{name}" not in reference] == []
+    named = (getattr(module, name) for name in module.__all__)
+    assert [value for value in named if callable(value) and not inspect.getdoc(value)] == []
 
 
 def test_importing_compiles_nothing_and_loads_nothing_heavy():

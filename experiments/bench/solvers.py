@@ -76,14 +76,14 @@ def _real(quick: bool) -> Tables:
     random: dict[str, Any] = {"rounding": "stochastic", "seed": 0}
 
     def call(
-        problem: krylov.Problem, method: str, *format: str, **how: Any
+        problem: krylov.Problem, method: str, format: str = "fp64", **how: Any
     ) -> Callable[[], Doubles]:
         return lambda: _x(
             problem.A,
             problem.b,
             method,
             maxiter=steps,
-            arithmetic=lowprec.Arithmetic(*format, **how),
+            arithmetic=lowprec.Arithmetic(format, **how),
             **({"noise_level": problem.noise_level} if method.startswith("irw") else {}),
         )
 

@@ -171,12 +171,17 @@ def _comparison_claims(ends: pd.DataFrame) -> Iterator[Claim]:
         "8 bits, scaled": [["recursive"], ["strided"], _UNITS],
         "8 bits, unscaled": [["8-bit sums"], ["H100"]],
     }
+    best = ends.best
     for name, (standard, free) in _PAIRS.items():
         for width, kinds in [(width, kinds) for width, each in groups.items() for kinds in each]:
             yield lower(
                 f"{name}, {width}, {', '.join(kinds)}: {free.upper()} beats {standard.upper()}",
                 (
-                    (sums, *(ends.best[width, sums, m].to_numpy() for m in (free, standard)))
+                    (
+                        sums,
+                        best[width, sums, free].to_numpy(),
+                        best[width, sums, standard].to_numpy(),
+                    )
                     for sums in kinds
                 ),
             )

@@ -151,8 +151,10 @@ class Direct:
         machine, padded = machine_of(self._ar), (self._pad @ x).reshape(self._padded)
         numberings = self._numberings([side - 1 - side // 2 for side in self._taps])
         return [
-            correlate(machine, "matvec", padded[reach], np.flip(psf), *how)
-            for reach, psf, *how in zip(self._reach, self._psfs, numberings, firsts, strict=True)
+            correlate(machine, "matvec", padded[reach], np.flip(psf), numbering, first)
+            for reach, psf, numbering, first in zip(
+                self._reach, self._psfs, numberings, firsts, strict=True
+            )
         ]
 
     def _numberings(self, border: list[int]) -> list[tuple[int, ...]]:

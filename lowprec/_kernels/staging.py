@@ -152,10 +152,10 @@ def if_rarely(condition: Value, compute: Callable[[], Value], usual: Callable[[]
     return Value(builder, result)
 
 
-def _wrapped(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, code: ir.Value) -> Any:
+def _wrapped(context: BaseContext, builder: ir.IRBuilder, kind: Any, code: ir.Value) -> Any:
     """Return an argument as staged code sees it. An array becomes a pointer to its first entry."""
     if isinstance(kind, types.BaseTuple):
-        parts = zip(kind, cgutils.unpack_tuple(builder, code), strict=True)
+        parts = zip(kind.types, cgutils.unpack_tuple(builder, code), strict=True)
         fields = [_wrapped(context, builder, *part) for part in parts]
         return getattr(kind, "instance_class", lambda *fields: fields)(*fields)
     if isinstance(kind, types.Array):

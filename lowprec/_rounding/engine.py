@@ -238,5 +238,3 @@ class Engine:
             self.tracker.collect_exponents()
         if tally != NO_EVENTS and operation is not None:
             self.tracker.record(operation, tally, binades, self.format)
-
-    _report = report

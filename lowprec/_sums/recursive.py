@@ -127,8 +127,8 @@ class Recursive(Accumulator):
             return None
         pixels, taps = np.array(image, np.float32, order="C", ndmin=2), np.atleast_2d(taps)
         # Adding a zero changes at most the sign of a zero.
-        counted = np.ones_like(pixels, bool) if engine.lanes.signs_matter else pixels != 0
-        support = *_span(counted.any(axis=1)), *_span(counted.any(axis=0))
+        counted = (pixels != 0) | bool(engine.lanes and engine.lanes.signs_matter)
+        support = *_span(counted, 1), *_span(counted, 0)
         down, across = np.nonzero(taps)
         shifts = table_of(pixels, down * pixels.shape[1] + across)
         ranks = np.pad(taps != 0, ((0, 0), (1, 0))).cumsum().reshape(len(taps), -1)
@@ -138,5 +138,6 @@ class Recursive(Accumulator):
         return out.reshape(-1) if stands else None
 
 
-def _span(used: np.ndarray) -> tuple[int, int]:
+def _span(counted: np.ndarray, axis: int) -> tuple[int, int]:
+    used = np.asarray(counted.any(axis))
     return int(used.argmax()), len(used) - int(used[::-1].argmax())
