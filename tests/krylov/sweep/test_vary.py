@@ -181,7 +181,7 @@ def test_a_large_image_is_kept_as_means_over_blocks(tmp_path):
         ({"vary": {"x": ["mxint8"]}}, "block format"),
         ({"vary": {"seed": [1]}, "seeds": [2]}, "not both"),
         ({"arithmetic": {"basis_": "q52"}}, "Did you mean 'basis'"),
-        ({"arithmetic": {"default": "q52"}, "formats": "q43"}, "one of the two"),
+        ({"arithmetic": {"default": "q52"}, "formats": "q43"}, "only one of them"),
         ({"arithmetic": Arithmetic("q52")}, "takes formats"),
         ({"problem": "randsvd"}, "needs its size"),
         ({"problem": krylov.Problem(np.eye(2), [1, 1]), "redraw_noise": True}, "x_true"),
