@@ -5,7 +5,7 @@ from ._arrays.arithmetic import Arithmetic
 from ._arrays.array import Array
 from ._arrays.mma import mma
 from ._arrays.operators import Operator
-from ._formats.binary import BLOCK_FORMATS, FORMATS, BlockFormat, Format, get_format
+from ._formats.names import BLOCK_FORMATS, FORMATS, BlockFormat, Format, get_format
 from ._formats.units import UNITS, MatrixUnit
 from ._kernels.rules import ROUNDINGS
 from ._rounding.chop import chop, to_dtype

@@ -33,7 +33,7 @@ from ._base.inputs import (
 from ._bases.reweighted import weighted_factor
 from ._bases.storage import any_format, bytes_per_entry, round_matrix, storage_format, vectors
 from ._bases.vectors import Vectors
-from ._formats.binary import DTYPES, FP64, fits, named_format, stored_format
+from ._formats.names import DTYPES, FP64, fits, named_format, stored_format
 from ._formats.types import FormatLike, Indices, Matrix, MatrixLike, Seed
 from ._kernels.elementwise import peak_index
 from ._kernels.jit import inline, standalone_kernel
@@ -112,7 +112,7 @@ __all__ = [
 
 
 def machine_of(ar: Arithmetic) -> Machine:
-    """Return the engines behind an arithmetic, for the functions here that take them."""
+    """Return the rounders behind an arithmetic, for the functions here that take them."""
     return ar._machine
 
 

@@ -25,7 +25,12 @@ def sample(name):
 
 
 def one_sided(method):
-    return method.endswith(("cmrh", "gmres")) or method in ("cg", "richardson", "minres", "bicgstab")
+    return method.endswith(("cmrh", "gmres")) or method in (
+        "cg",
+        "richardson",
+        "minres",
+        "bicgstab",
+    )
 
 
 def penalised(method):

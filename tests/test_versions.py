@@ -1,4 +1,4 @@
-"""One quick use of each part that leans on the insides of Numba or LLVM. CI runs it on old and new."""
+"""One quick use of each part that leans on Numba's insides, for its oldest and newest versions."""
 
 import numpy as np
 import scipy.sparse as sp

@@ -23,13 +23,13 @@ from .._base.inputs import (
     is_plain_vector,
     one_of,
 )
-from .._formats.binary import FP32, Format, named_format, with_options
+from .._formats.names import FP32, Format, named_format, with_options
 from .._formats.types import FormatLike, MatrixLike, Numbers, Seed
 from .._formats.units import UNITS, MatrixUnit, unit_for
 from .._kernels import sums
 from .._kernels.rules import ROUNDINGS
-from .._rounding.engine import few_bits, is_random, rounding_mode
 from .._rounding.events import Events, Label, Tracker
+from .._rounding.rounder import few_bits, is_random, rounding_mode
 from .._sums.machine import Machine
 from .array import Array
 from .operators import Operator

@@ -12,7 +12,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._base.inputs import as_doubles, holds_floats
-from .._formats.binary import Format
+from .._formats.names import Format
 from .._formats.types import Numbers
 from .exits import Watched, check_conversion
 from .functions import FUNCTIONS, Implementation, unsupported

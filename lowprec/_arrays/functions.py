@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, as_doubles, flat, holds_floats
-from .._formats.binary import FP64
+from .._formats.names import FP64
 from .._formats.types import Numbers
 from .._kernels.rounding import NO_EVENTS
 from .protocol import Operations

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, as_doubles, flat
-from .._formats.binary import FormatLike, named_format
+from .._formats.names import FormatLike, named_format
 from .._formats.types import Numbers
 from .._formats.units import MatrixUnit, unit_for
 from .._kernels.rules import NEAREST
 from .._kernels.staging import LANES
-from .._rounding.engine import Engine
 from .._rounding.events import Tracker
+from .._rounding.rounder import Rounder
 from .._sums.tables import table_of
 from .._sums.unit import LANES_FROM, Unit
 
@@ -53,8 +53,8 @@ def mma(
     [0.0, 1.0]
     """
     inputs, sums = named_format(format, "format"), named_format(accumulate, "accumulate")
-    engine = Engine(sums, NEAREST, Tracker(sums, "record", histogram=False))
-    adder = Unit(engine, inputs, unit_for(unit, inputs, sums))
+    rounder = Rounder(sums, NEAREST, Tracker(sums, "record", histogram=False))
+    adder = Unit(rounder, inputs, unit_for(unit, inputs, sums))
     A, B = as_doubles(A, "A"), as_doubles(B, "B")
     # Both get the index of the sum as their last axis.
     left, right = np.atleast_2d(A), B.swapaxes(-1, -2) if B.ndim > 1 else np.atleast_2d(B)
@@ -75,7 +75,7 @@ def mma(
         whole = np.broadcast_to(adder.inputs("mma", x), stack + x.shape[-2:])
         return np.array(whole, order="C").reshape(math.prod(stack), *x.shape[-2:])
 
-    out = engine.round("mma", flat(start))
+    out = rounder.round("mma", flat(start))
     return _products(adder, stacked(left), stacked(right), out).reshape(shape)[()]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.inputs import Doubles, as_doubles, flat
-from .._formats.binary import Format
+from .._formats.names import Format
 from .._formats.types import MatrixLike
 from .._formats.units import MatrixUnit
 from .._sums.machine import Machine

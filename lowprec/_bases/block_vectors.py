@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.inputs import Doubles
-from .._formats.binary import FP64, BlockFormat
+from .._formats.names import FP64, BlockFormat
 from .._formats.types import Indices
 from .._kernels import blocks
 from .._kernels.rounding import NO_EVENTS

@@ -10,7 +10,7 @@ from .._base.inputs import Doubles, Indices, flat
 from .._formats.format import Format
 from .._kernels import tapered
 from .._kernels.rules import NEAREST
-from .._rounding.engine import Engine
+from .._rounding.rounder import Rounder
 from .._sums.double import peak
 from .._sums.layouts import combine, table_of
 from .._sums.machine import Machine
@@ -99,19 +99,19 @@ class TaperedVectors(DecodedVectors):
 
     def __init__(self, machine: Machine, size: int, storage: Format) -> None:
         super().__init__(machine, size, code_dtype(storage))
-        self._engine, self._one = Engine(storage, NEAREST, machine.tracker), 1 << storage.bits - 2
+        self._rounder, self._one = Rounder(storage, NEAREST, machine.tracker), 1 << storage.bits - 2
 
     def _encode(self, x: Doubles) -> tuple[np.ndarray, float]:
         codes, top = np.zeros(self.size, self.dtype), peak(x)
         if not top < math.inf:
             return codes, math.nan
         scale = 2.0 ** max(math.frexp(top)[1] - 1, -1000)
-        self._engine.convert("store", tapered.encode, self.size, x, 1 / scale, self._one, codes)
+        self._rounder.convert("store", tapered.encode, self.size, x, 1 / scale, self._one, codes)
         return codes, scale
 
     def _decode(self, packed: tuple[np.ndarray, float], start: int, out: Doubles) -> None:
         codes, scale = packed
-        tapered.decode(self._engine.exact, codes[start:], scale, self._one, out)
+        tapered.decode(self._rounder.exact, codes[start:], scale, self._one, out)
 
     def _gather(self, packed: tuple[np.ndarray, float], rows: Indices, out: Doubles) -> None:
         self._decode((packed[0][rows], packed[1]), 0, out)

@@ -40,14 +40,14 @@ def sweep(
 def _fastest(
     machine: Machine, x: Doubles, packed: bool
 ) -> Callable[..., tuple[Tally, Tally]] | None:
-    engine = machine.working
-    if engine.shortcut is None or engine.random is not None or not machine.recursive:
+    rounder = machine.working
+    if rounder.shortcut is None or rounder.random is not None or not machine.recursive:
         return None
     if machine.native and len(x) >= THREADED_FROM:  # only native sums may be split
         return partial(_by_passes, _threaded_pass, machine)
-    long = len(x) >= chains.LONG and engine.cheap and machine.wide.cheap and not engine.fused
+    long = len(x) >= chains.LONG and rounder.cheap and machine.wide.cheap and not rounder.fused
     if machine.plain_sums and not long:
-        return partial(columns.gram_schmidt, engine.shortcut)
+        return partial(columns.gram_schmidt, rounder.shortcut)
     # With an accumulator this stands in for `Machine.dot`, which checks for more.
     if machine.plain_sums or (
         long
@@ -55,7 +55,7 @@ def _fastest(
         and machine.format.tapered == machine.wide.format.tapered  # their events share a tally
         and not machine.may_stagnate(len(x))
         and not packed
-        and engine.holds(x)
+        and rounder.holds(x)
     ):
         return partial(_by_passes, _chained_pass, machine)
     return None

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays.arithmetic import Arithmetic
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, flat
-from .._formats.binary import FP64, BlockFormat, Format
+from .._formats.names import FP64, BlockFormat, Format
 from .._kernels import chains, lanes, panels, weighted
 from .._kernels.rounding import NO_EVENTS, Tally
 from .._kernels.rules import NEAREST
@@ -113,13 +113,13 @@ def _work_arrays(vectors: Vectors) -> tuple[Doubles, np.ndarray, Doubles]:
 def _by_elimination(
     machine: Machine, vectors: Vectors, weights: Doubles, negligible: float
 ) -> _Factor | None:
-    engine = machine.working
+    rounder = machine.working
     # Long vectors gain more from float32 lanes, which `Vectors.eliminate` has, than from fusion.
-    if engine.shortcut is None or (engine.lanes is not None and vectors.size >= 2 * chains.LONG):
+    if rounder.shortcut is None or (rounder.lanes is not None and vectors.size >= 2 * chains.LONG):
         return None
     Q, underflows, RT = _work_arrays(vectors)
     args = vectors.table, weights, negligible, Q, underflows, RT
-    if not weighted.by_elimination(engine.shortcut, *args):
+    if not weighted.by_elimination(rounder.shortcut, *args):
         return None
     return _Factor(RT.T.copy(), dict(zip(weighted.STEPS, underflows.tolist(), strict=True)))
 
@@ -142,12 +142,12 @@ def _by_panels(
     machine: Machine, vectors: Vectors, weights: Doubles, negligible: float, scaled_norm: bool
 ) -> _Factor | None:
     """Orthogonalize long vectors with their dot products interleaved."""
-    engine, size = machine.working, vectors.size
-    suits = engine.lanes and machine.wide.lanes and machine.recursive and machine.nested
+    rounder, size = machine.working, vectors.size
+    suits = rounder.lanes and machine.wide.lanes and machine.recursive and machine.nested
     # With an accumulator the loop checks each dot product that may stagnate.
     if not (suits and (machine.plain_sums or not machine.may_stagnate(size))):
         return None
-    if not vectors.table.in_singles or not engine.takes_factors(weights):
+    if not vectors.table.in_singles or not rounder.takes_factors(weights):
         return None
     if vectors.format != machine.format or machine.format.tapered != machine.wide.format.tapered:
         return None

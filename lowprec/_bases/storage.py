@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from .._arrays.arithmetic import Arithmetic
 from .._base.inputs import flat
-from .._formats.binary import FP64, BlockFormat, Format, FormatLike, require_signed, stored_format
+from .._formats.names import FP64, BlockFormat, Format, FormatLike, require_signed, stored_format
 from .._formats.types import Matrix
 from .._kernels.rounding import NO_EVENTS
 from .._rounding.blocks import dense_starts, round_in_blocks, sparse_starts
@@ -61,8 +61,8 @@ def round_matrix(ar: Arithmetic, matrix: Matrix, block_format: BlockFormat) -> M
         entries, starts = matrix, dense_starts(matrix.shape, block_format.size)
     else:
         entries, starts = matrix.data[: matrix.nnz], sparse_starts(matrix, block_format.size)
-    engine, saturate = ar._machine.working, ar.format.saturate and not ar.format.tapered
-    how = engine.mode, engine.new_key(), saturate, None, engine.random_bits
+    rounder, saturate = ar._machine.working, ar.format.saturate and not ar.format.tapered
+    how = rounder.mode, rounder.new_key(), saturate, None, rounder.random_bits
     rounded = round_in_blocks(flat(entries), starts, block_format, *how)
     ar.counts["round"] += 1
     if rounded.tally != NO_EVENTS:

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, Indices, Stored, flat
-from .._formats.binary import FP32, FP64, Format, fits
+from .._formats.names import FP32, FP64, Format, fits
 from .._kernels import columns
 from .._kernels.rules import NEAREST
-from .._rounding.engine import Engine
+from .._rounding.rounder import Rounder
 from .._sums.double import peak
 from .._sums.layouts import combine, storage_dtype
 from .._sums.machine import Machine
@@ -39,10 +39,10 @@ class Vectors:
         self._stored: list[Stored] = []
         self._spare: list[Stored] = []
         self._addresses, self._scales = np.zeros(8, np.int64), np.ones(8)
-        self._packer: Engine | None = None
+        self._packer: Rounder | None = None
         self.dtype, self._shift = np.dtype(storage_dtype(machine)), 0
         if storage is not None and storage != FP64:
-            self._packer = Engine(storage, NEAREST, machine.tracker)
+            self._packer = Rounder(storage, NEAREST, machine.tracker)
             self.dtype = packed_dtype(storage)
             self._shift = max(24 + storage.exponent_bits - 8 * self.dtype.itemsize, 0)
         self.format, self.is_packed = machine.format, self._packer is not None
@@ -102,11 +102,11 @@ class Vectors:
         Returns the multiples and what is left. They depend on the pivot rows alone, so they are
         found first, and the long vector is updated in one blocked pass.
         """
-        engine, count = self._machine.working, len(self._stored)
+        rounder, count = self._machine.working, len(self._stored)
         if not count:
             return np.empty(0), x
-        factors, key = np.empty(count), engine.new_key()
-        engine.run(None, columns.pivot_factors, 1, 0, self.table, pivots, x, factors, key=key)
+        factors, key = np.empty(count), rounder.new_key()
+        rounder.run(None, columns.pivot_factors, 1, 0, self.table, pivots, x, factors, key=key)
         out = self._machine.updates.combine("axpy", self.table, factors, self.size, True, x, key)
         self._machine.tracker.counts["axpy"] += count
         return -factors, out
@@ -154,7 +154,7 @@ class Vectors:
             self._spare = list(np.empty((2**25 // nbytes + 1, self.size), self.dtype)[::-1])
         return self._spare.pop()
 
-    def _pack(self, packer: Engine, x: Doubles, stored: Stored) -> float:
+    def _pack(self, packer: Rounder, x: Doubles, stored: Stored) -> float:
         """Encode `x` into `stored`, and return the scale with which to read it."""
         top, format = peak(x), packer.format
         if not top < math.inf:

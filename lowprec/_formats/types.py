@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._base.inputs import Doubles
 from .._base.inputs import Indices as Indices
 from .._base.inputs import Products as Products
-from .binary import FormatLike as FormatLike
+from .names import FormatLike as FormatLike
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 Matrix: TypeAlias = Doubles | sp.csr_array  # as `as_matrix` returns it

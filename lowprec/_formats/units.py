@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from types import MappingProxyType
 
 from .._base.inputs import integer, one_of, suggestion
-from .binary import FP32, Format, fits, named_format
+from .names import FP32, Format, fits, named_format
 
 Pairings = tuple[tuple[str, str], ...]
 _HALF: Pairings = (("fp16", "fp32"), ("fp16", "fp16"))

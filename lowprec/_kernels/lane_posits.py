@@ -8,7 +8,7 @@ import functools
 import math
 from typing import ClassVar
 
-from .._formats.binary import FP32, Format
+from .._formats.names import FP32, Format
 from .._formats.tapered import Posit
 from .lane_noise import Noise
 from .lane_rules import EXPONENT, LaneRule

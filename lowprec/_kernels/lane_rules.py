@@ -9,7 +9,7 @@ import functools
 import math
 from typing import Any, ClassVar, NamedTuple
 
-from .._formats.binary import FP32, Format, fits
+from .._formats.names import FP32, Format, fits
 from .lane_noise import Noise
 from .rules import (
     DOWN,

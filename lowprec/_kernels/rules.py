@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 
 from .._base.float_mode import ieee
 from .._base.inputs import Indices
-from .._formats.binary import FP64, Format
+from .._formats.names import FP64, Format
 from .jit import Compiled, inline
 
 ROUNDINGS = (

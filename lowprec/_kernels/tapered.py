@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from .._base.inputs import Doubles, Stored
-from .._formats.binary import Format
+from .._formats.names import Format
 from .jit import bits, from_bits, inline, kernel
 from .rounding import (
     INVALID,

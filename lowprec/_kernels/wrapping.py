@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._formats.binary import Format
+from .._formats.names import Format
 from .jit import bits, inline
 from .rounding import INVALID, OVERFLOW, UNDERFLOW, Rounded, note_exponent, snap, to_odd
 from .rules import Rule, family

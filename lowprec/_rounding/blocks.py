@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles
-from .._formats.binary import FP32, FP64, BlockFormat, Format
+from .._formats.names import FP32, FP64, BlockFormat, Format
 from .._kernels import rules
 from .._kernels.blocks import E4M3_MAX, Integers, Scaling, finite_peak, round_blocks
 from .._kernels.rounding import Tally

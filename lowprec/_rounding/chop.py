@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._base.float_mode import ieee
 from .._base.foreign import familiar
 from .._base.inputs import as_doubles, boolean, flat, generator, number
-from .._formats.binary import (
+from .._formats.names import (
     DTYPES,
     E8M0,
     FP32,
@@ -25,7 +25,7 @@ from .._formats.types import Numbers, Seed
 from .._kernels import rules
 from .._kernels.elementwise import chop_all
 from .blocks import dense_starts, round_in_blocks
-from .engine import few_bits, is_random, new_key, rounding_mode
+from .rounder import few_bits, is_random, new_key, rounding_mode
 from .threads import spread
 
 Floats = NDArray[np.floating]

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._formats.binary import Format
+from .._formats.names import Format
 from .._kernels.rounding import NO_EVENTS, Tally
 
 KINDS = ("overflow", "underflow", "invalid", "divide_by_zero")

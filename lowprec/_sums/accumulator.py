@@ -7,10 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._base.inputs import Doubles
-from .._formats.binary import FP32, Format, fits
+from .._formats.names import FP32, Format, fits
 from .._kernels import columns, lane_products, sparse, sums
 from .._kernels.columns import Table
-from .._rounding.engine import Engine
+from .._rounding.rounder import Rounder
 from .tables import preceded, table_of
 
 
@@ -18,15 +18,15 @@ class Accumulator:
     """Rounds each product, and adds the products in the order that `summation` names.
 
     Every dot product and matrix product of an arithmetic comes here, so a subclass changes them
-    all. Results are in the engine's format. `trusted` says that the stored vectors or the matrix
+    all. Results are in the rounder's format. `trusted` says that the stored vectors or the matrix
     hold values of the working format.
 
     Attributes
     ----------
-    engine : Engine
+    rounder : Rounder
         Rounds to the accumulator's format.
     nested : bool
-        Whether values of the working format are safe operands for the engine's shortcut.
+        Whether values of the working format are safe operands for the rounder's shortcut.
     dtype : type
         The narrower of float32 and float64 that holds the working format, to halve the traffic.
     eps : float
@@ -34,28 +34,28 @@ class Accumulator:
     """
 
     def __init__(
-        self, engine: Engine, working: Format, summation: sums.Summation = (sums.RECURSIVE, 1)
+        self, rounder: Rounder, working: Format, summation: sums.Summation = (sums.RECURSIVE, 1)
     ) -> None:
-        self.engine, self.summation = engine, summation
-        self.eps = 1.0 if engine.format.tapered else engine.format.eps  # it grows away from 1
-        self.working, self.nested = working, fits(working, engine.format)
+        self.rounder, self.summation = rounder, summation
+        self.eps = 1.0 if rounder.format.tapered else rounder.format.eps  # it grows away from 1
+        self.working, self.nested = working, fits(working, rounder.format)
         self.dtype: type[np.floating] = np.float32 if fits(working, FP32) else np.float64
 
     def total(self, operation: str, terms: Doubles, trusted: bool) -> Doubles:
         """Return the sum of a vector, as a vector of one entry."""
         out = np.empty(1)
-        self.engine.run(operation, sums.total, 1, 0, terms, self.summation, out, trusted=trusted)
+        self.rounder.run(operation, sums.total, 1, 0, terms, self.summation, out, trusted=trusted)
         return out
 
     def running_total(self, operation: str, terms: Doubles) -> Doubles:
         """Return the partial sums of a vector, in index order."""
-        out, trusted = np.empty(len(terms)), self.engine.holds(terms)
-        self.engine.run(operation, sums.running_total, 1, 0, terms, out, trusted=trusted)
+        out, trusted = np.empty(len(terms)), self.rounder.holds(terms)
+        self.rounder.run(operation, sums.running_total, 1, 0, terms, out, trusted=trusted)
         return out
 
     def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
         """Return the dot product as a vector of one entry, and in double if that came free."""
-        products = self.engine.elementwise(operation, "multiply", len(x), x, y)
+        products = self.rounder.elementwise(operation, "multiply", len(x), x, y)
         return self.total(operation, products, True), None
 
     def combine(
@@ -76,7 +76,7 @@ class Accumulator:
         out, work = np.empty(length), length * len(factors)
         args = table, factors, self.summation, out
         trusted = self._trusts(trusted, factors)
-        self.engine.run(operation, columns.combine_by_rows, length, work, *args, trusted=trusted)
+        self.rounder.run(operation, columns.combine_by_rows, length, work, *args, trusted=trusted)
         return out
 
     def combine_each(
@@ -114,25 +114,25 @@ class Accumulator:
         return table, taps[taps != 0], math.prod(valid)
 
     def _trusts(self, trusted: bool, factors: Doubles) -> bool:
-        """Tell whether the engine's shortcut may multiply stored values by these factors."""
-        return self.engine.native or (trusted and self.nested and self.engine.holds(factors))
+        """Tell whether the rounder's shortcut may multiply stored values by these factors."""
+        return self.rounder.native or (trusted and self.nested and self.rounder.holds(factors))
 
     def _by_rows(
         self, operation: str, kernel: Any, rows: sparse.Rows, x: Doubles, trusted: bool, *args: Any
     ) -> Doubles:
         out, work = np.empty(len(rows.starts) - 1), 2 * len(rows.values)
         trusted = self._trusts(trusted, x)
-        self.engine.run(operation, kernel, len(out), work, rows, x, *args, out, trusted=trusted)
+        self.rounder.run(operation, kernel, len(out), work, rows, x, *args, out, trusted=trusted)
         return out
 
     def _in_lanes(
         self, operation: str, kernel: Any, table: Table, factors: Doubles, length: int, how: Any
     ) -> Doubles | None:
-        engine, (count, terms), work = self.engine, factors.shape, length * factors.size
-        if not (engine.prefers_lanes(work, terms) and self.nested and table.in_singles):
+        rounder, (count, terms), work = self.rounder, factors.shape, length * factors.size
+        if not (rounder.prefers_lanes(work, terms) and self.nested and table.in_singles):
             return None
         out, size = np.empty((count, length)), lane_products.groups(count, length)
-        stands = engine.try_lanes(operation, kernel, size, work, table, factors, how, out)
+        stands = rounder.try_lanes(operation, kernel, size, work, table, factors, how, out)
         return out if stands else None
 
 

@@ -7,7 +7,7 @@ from .._base.inputs import Doubles
 from .._kernels import exact_sums, long_sums
 from .._kernels.columns import Table
 from .._kernels.sparse import Rows
-from .._rounding.engine import Engine
+from .._rounding.rounder import Rounder
 from .._rounding.threads import spread
 from .accumulator import Accumulator
 from .tables import in_pieces
@@ -18,8 +18,8 @@ _WORK_PER_TERM = 4
 class Exact(Accumulator):
     """Forms the whole sum exactly, for any operands, like the quire of posits."""
 
-    def __init__(self, engine: Engine) -> None:
-        super().__init__(engine, engine.format)
+    def __init__(self, rounder: Rounder) -> None:
+        super().__init__(rounder, rounder.format)
         self.eps = 0.0
 
     def total(self, operation: str, terms: Doubles, trusted: bool) -> Doubles:
@@ -68,10 +68,10 @@ class Exact(Accumulator):
 
     def _rounded(self, operation: str, sums: Doubles) -> Doubles:
         """Round the sums whose nearest doubles are the first row, and whose errors the second."""
-        if self.engine.native and exact_sums.are_uneventful(*sums):
+        if self.rounder.native and exact_sums.are_uneventful(*sums):
             return sums[0].copy()
         out, kernel = np.empty(sums.shape[1]), exact_sums.round_sums
-        self.engine.run(operation, kernel, len(out), len(out), *sums, out, trusted=False)
+        self.rounder.run(operation, kernel, len(out), len(out), *sums, out, trusted=False)
         return out
 
 

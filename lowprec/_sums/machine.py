@@ -1,4 +1,4 @@
-"""The engines of one arithmetic, and its sums, on vectors that are already checked."""
+"""The rounders of one arithmetic, and its sums, on vectors that are already checked."""
 
 import math
 from collections import Counter
@@ -10,13 +10,13 @@ import numpy as np
 
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles
-from .._formats.binary import FP64, Format
+from .._formats.names import FP64, Format
 from .._formats.units import MatrixUnit
 from .._kernels import chains, sums
 from .._kernels.elementwise import peak_index
 from .._kernels.rules import ODD
-from .._rounding.engine import Engine
 from .._rounding.events import Tracker
+from .._rounding.rounder import Rounder
 from .accumulator import Accumulator
 from .exact import Exact
 from .partial import FusedBlocks, Strided
@@ -29,7 +29,7 @@ class Machine:
 
     Attributes
     ----------
-    working, wide : Engine
+    working, wide : Rounder
         Round to the format, and to the accumulator's format. Without one they are the same.
     accumulator : Accumulator
         Forms every sum of products. `narrow` brings its results to the working format.
@@ -59,14 +59,14 @@ class Machine:
         **options: Any,
     ) -> None:
         self.format, self.summation, self.tracker = format, summation, tracker
-        self.working = Engine(format, mode, tracker, random, tracker.histogram, **options)
+        self.working = Rounder(format, mode, tracker, random, tracker.histogram, **options)
         self.wide, self.exact = self.working, accumulate == "exact"
         if isinstance(accumulate, Format) and (accumulate != format or unit):
-            self.wide = Engine(accumulate, mode, tracker, random, **options)
+            self.wide = Rounder(accumulate, mode, tracker, random, **options)
         self.accumulator = self._for_squares = self._choose(unit)
         if self.exact and format.precision < FP64.precision:
             # The root of a sum that was rounded to odd rounds as the exact sum's root would.
-            self._for_squares = Exact(Engine(FP64, ODD, tracker))
+            self._for_squares = Exact(Rounder(FP64, ODD, tracker))
         self.updates = Recursive(self.working, format)
         self.recursive = isinstance(self.accumulator, Recursive)
         self.nested = self.accumulator.nested

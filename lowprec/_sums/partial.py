@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base.inputs import Doubles
-from .._formats.binary import Format
+from .._formats.names import Format
 from .._kernels import partial_sums
 from .._kernels.columns import Table
 from .._kernels.sparse import Rows
 from .._kernels.staging import LANES
 from .._kernels.sums import Summation
-from .._rounding.engine import Engine
+from .._rounding.rounder import Rounder
 from .accumulator import Accumulator
 from .recursive import Recursive
 from .tables import preceded, subset
@@ -25,13 +25,13 @@ _CHAIN = 16  # a term of a dot product costs about as much as this many of a mat
 class FusedBlocks(Accumulator):
     """Sums each block of neighbouring terms, and then the blocks, both in index order."""
 
-    def __init__(self, engine: Engine, working: Format, summation: Summation) -> None:
-        super().__init__(engine, working, summation)
-        self._size, self._in_order = summation[1], Recursive(engine, working)
+    def __init__(self, rounder: Rounder, working: Format, summation: Summation) -> None:
+        super().__init__(rounder, working, summation)
+        self._size, self._in_order = summation[1], Recursive(rounder, working)
 
     def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
         out = np.empty(1)
-        self.engine.run(operation, partial_sums.dot, 1, 0, x, y, self.summation, out)
+        self.rounder.run(operation, partial_sums.dot, 1, 0, x, y, self.summation, out)
         return out, None
 
     def combine(
@@ -50,7 +50,7 @@ class FusedBlocks(Accumulator):
             some = subset(table, terms), factors[terms].copy()
             return self._in_order.combine(operation, *some, length, trusted)
 
-        add = functools.partial(self.engine.elementwise, operation, "add", length)
+        add = functools.partial(self.rounder.elementwise, operation, "add", length)
         return self._join(partial, add, len(factors))
 
     def combine_each(self, operation: str, table: Table, factors: Doubles, length: int) -> None:
@@ -70,15 +70,17 @@ class Strided(FusedBlocks):
     def total(self, operation: str, terms: Doubles, trusted: bool) -> Doubles:
         out = np.empty(1)
         args = terms, None, self.summation, out
-        self.engine.run(operation, partial_sums.dot, 1, 0, *args, trusted=trusted)
+        self.rounder.run(operation, partial_sums.dot, 1, 0, *args, trusted=trusted)
         return out
 
     def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
-        engine, size = self.engine, self._size
+        rounder, size = self.rounder, self._size
         fills_lanes = size % LANES == 0 and size <= len(x)
-        if fills_lanes and engine.prefers_lanes(_CHAIN * len(x), len(x) // size):
+        if fills_lanes and rounder.prefers_lanes(_CHAIN * len(x), len(x) // size):
             double, sums = np.zeros(1), np.empty(size)
-            if engine.try_lanes(operation, partial_sums.strided_in_lanes, 1, 0, x, y, double, sums):
+            if rounder.try_lanes(
+                operation, partial_sums.strided_in_lanes, 1, 0, x, y, double, sums
+            ):
                 return self.total(operation, sums, True), double.item()
         return super().dot(operation, x, y)
 

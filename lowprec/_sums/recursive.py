@@ -32,11 +32,11 @@ class Recursive(Accumulator):
 
     def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
         out = np.empty(1)
-        if len(x) >= chains.LONG and self.engine.cheap and not self.engine.fused:
+        if len(x) >= chains.LONG and self.rounder.cheap and not self.rounder.fused:
             double = np.empty(1)
-            self.engine.run(operation, chains.dot, 1, 0, x, y, double, out, final=True)
+            self.rounder.run(operation, chains.dot, 1, 0, x, y, double, out, final=True)
             return out, double.item()
-        self.engine.run(operation, sums.dot, 1, 0, x, y, out)
+        self.rounder.run(operation, sums.dot, 1, 0, x, y, out)
         return out, None
 
     def combine(
@@ -50,20 +50,20 @@ class Recursive(Accumulator):
         key: int | None = None,
     ) -> Doubles:
         """From `first` in the working format this is a chain of axpys, with trusted factors."""
-        if first is not None and self.engine.format != self.working:
+        if first is not None and self.rounder.format != self.working:
             table, factors, first = preceded(table, first), np.append(1.0, factors), None
         start, work = _NO_START if first is None else first, length * len(factors)
-        engine, out = self.engine, np.empty(length)
+        rounder, out = self.rounder, np.empty(length)
         if key is not None:
-            engine.keep_key(key)
-        suits = trusted and self.nested and engine.prefers_lanes(work, len(factors), draws=True)
+            rounder.keep_key(key)
+        suits = trusted and self.nested and rounder.prefers_lanes(work, len(factors), draws=True)
         if suits and table.in_singles:
             size, rows = lane_products.groups(1, length), (table, factors[None], start, out[None])
-            if engine.try_lanes(operation, lane_products.combine, size, work, *rows):
+            if rounder.try_lanes(operation, lane_products.combine, size, work, *rows):
                 return out
         trusted = first is not None or self._trusts(trusted, factors)
         args = table, factors, start, out
-        engine.run(operation, columns.combine, length, work, *args, trusted=trusted)
+        rounder.run(operation, columns.combine, length, work, *args, trusted=trusted)
         return out
 
     def combine_each(
@@ -72,7 +72,7 @@ class Recursive(Accumulator):
         return self._in_lanes(operation, lane_products.combine, table, factors, length, _NO_START)
 
     def arrange(self, rows: sparse.Rows, width: int, rounded: bool) -> sparse.Rows | Interleaved:
-        if self.engine.native:
+        if self.rounder.native:
             return rows
         lengths = np.diff(rows.starts).astype(np.int64)
         block = np.arange(len(lengths)) // sparse.BLOCK_ROWS
@@ -91,7 +91,7 @@ class Recursive(Accumulator):
         if not self._multiply_in_lanes(operation, rows, blocks, x, out):
             kernel, work = sparse.interleaved_product, 2 * len(rows.rows.values)
             args = *rows[:3], x, out
-            self.engine.run(
+            self.rounder.run(
                 operation, kernel, blocks, work, *args, trusted=self._trusts(trusted, x)
             )
         return out
@@ -101,40 +101,40 @@ class Recursive(Accumulator):
         self, operation: str, rows: Interleaved, blocks: int, x: Doubles, out: Doubles
     ) -> bool:
         """Put the product in `out` by float32 lanes, and tell whether they served."""
-        engine, values = self.engine, rows.rows.values
+        rounder, values = self.rounder, rows.rows.values
         suits = values.dtype == np.float32 and self.nested
-        if not (suits and engine.prefers_lanes(len(values), rows.longest, draws=True)):
+        if not (suits and rounder.prefers_lanes(len(values), rows.longest, draws=True)):
             return False
-        if lanes.has_strays(engine.lanes, x):
+        if lanes.has_strays(rounder.lanes, x):
             return False
         kernel, args = lane_products.interleaved_product, (*rows[:3], x.astype(np.float32), out)
-        return engine.try_lanes(operation, kernel, blocks, 4 * len(values), *args)
+        return rounder.try_lanes(operation, kernel, blocks, 4 * len(values), *args)
 
     def correlate(self, operation: str, image: Doubles, taps: Doubles, trusted: bool) -> Doubles:
         sums = self._correlate_in_lanes(operation, image, taps) if trusted else None
         return super().correlate(operation, image, taps, trusted) if sums is None else sums
 
     def _correlate_in_lanes(self, operation: str, image: Doubles, taps: Doubles) -> Doubles | None:
-        engine, valid = self.engine, valid_shape(image, taps)
+        rounder, valid = self.rounder, valid_shape(image, taps)
         work = math.prod(valid) * int(np.count_nonzero(taps))
-        if not (self.nested and image.ndim <= 2 and engine.prefers_lanes(work, taps.size, True)):
+        if not (self.nested and image.ndim <= 2 and rounder.prefers_lanes(work, taps.size, True)):
             return None
         # Rounding to nearest at most doubles a product, and errs in a sum by at most its term.
         # At the ends of its range a posit can grow by more.
-        growth = 64 if engine.format.tapered else 4
+        growth = 64 if rounder.format.tapered else 4
         bound = growth * float(np.abs(taps).sum()) * peak(image.reshape(-1))
-        if engine.mode == NEAREST and not bound < min(engine.format.max, 2.0**ROOM):
+        if rounder.mode == NEAREST and not bound < min(rounder.format.max, 2.0**ROOM):
             return None
         pixels, taps = np.array(image, np.float32, order="C", ndmin=2), np.atleast_2d(taps)
         # Adding a zero changes at most the sign of a zero.
-        counted = (pixels != 0) | bool(engine.lanes and engine.lanes.signs_matter)
+        counted = (pixels != 0) | bool(rounder.lanes and rounder.lanes.signs_matter)
         support = *_span(counted, 1), *_span(counted, 0)
         down, across = np.nonzero(taps)
         shifts = table_of(pixels, down * pixels.shape[1] + across)
         ranks = np.pad(taps != 0, ((0, 0), (1, 0))).cumsum().reshape(len(taps), -1)
         out = np.empty((math.prod(valid[:-1]), valid[-1]))
         size, args = stencils.tiles(*out.shape), (shifts, taps[down, across], ranks, support, out)
-        stands = engine.try_lanes(operation, stencils.correlate, size, work, *args)
+        stands = rounder.try_lanes(operation, stencils.correlate, size, work, *args)
         return out.reshape(-1) if stands else None
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, Indices, Stored, flat
-from .._formats.binary import FP32, Format
+from .._formats.names import FP32, Format
 from .._formats.units import MatrixUnit
 from .._kernels import units
 from .._kernels.columns import Table
 from .._kernels.lanes import Floats
 from .._kernels.rounding import Tally, added
 from .._kernels.sparse import Rows
-from .._rounding.engine import Engine
+from .._rounding.rounder import Rounder
 from .._rounding.threads import spread
 from .accumulator import Accumulator, valid_shape
 from .tables import in_pieces, table_of
@@ -39,12 +39,12 @@ class Unit(Accumulator):
     A unit has no wider inputs, so operands are first rounded to the working format.
     """
 
-    def __init__(self, engine: Engine, working: Format, unit: MatrixUnit) -> None:
-        super().__init__(engine, working)
-        self._inputs = Engine(
-            working, engine.mode, engine.tracker, engine.random, random_bits=engine.random_bits
+    def __init__(self, rounder: Rounder, working: Format, unit: MatrixUnit) -> None:
+        super().__init__(rounder, working)
+        self._inputs = Rounder(
+            working, rounder.mode, rounder.tracker, rounder.random, random_bits=rounder.random_bits
         )
-        self._model = _model(unit, working, engine.format)
+        self._model = _model(unit, working, rounder.format)
         self.eps = 2.0 ** (1 - self._model.precision)
 
     def inputs(self, operation: str, x: Stored) -> Floats:
@@ -58,7 +58,7 @@ class Unit(Accumulator):
 
     def dots(self, operation: str, A: Floats, B: Floats, out: Doubles) -> Doubles:
         """Add ``A[s] @ B[s].T``, for each s and in flat order, to `out`."""
-        self.engine.report(operation, self._dots(A, B, self._ends(A.shape[-1]), out))
+        self.rounder.report(operation, self._dots(A, B, self._ends(A.shape[-1]), out))
         return out
 
     @ieee
@@ -75,12 +75,12 @@ class Unit(Accumulator):
         out = np.zeros(length) if first is None else self._start(operation, first)
         weights, ends = self.inputs(operation, factors), self._ends(len(factors))
         if trusted and table.in_singles:
-            self.engine.report(operation, self._combine(table, weights, ends, out))
+            self.rounder.report(operation, self._combine(table, weights, ends, out))
             return out
         for rows, entries in in_pieces(table, len(factors), np.arange(length)):
             piece = table_of(self.inputs(operation, entries), np.arange(len(factors)) * len(rows))
             some = out[rows[0] : rows[-1] + 1]
-            self.engine.report(operation, self._combine(piece, weights, ends, some))
+            self.rounder.report(operation, self._combine(piece, weights, ends, some))
         return out
 
     def combine_each(self, operation: str, table: Table, factors: Doubles, length: int) -> None:
@@ -94,7 +94,7 @@ class Unit(Accumulator):
         """Give the bits of the matrix's dense form."""
         operands, out = self.inputs(operation, x), np.zeros(len(rows.starts) - 1)
         work, args = 16 * len(rows.values), (rows, operands, out)
-        self.engine.report(
+        self.rounder.report(
             operation, spread(units.row_product, self._model, 0, len(out), work, args)
         )
         if (special := ~np.isfinite(operands)).any():  # the dense form multiplies them by zeros
@@ -102,7 +102,7 @@ class Unit(Accumulator):
             spoiled = (met < special.sum()) & ~np.isnan(out)
             out[spoiled] = math.nan
             if not np.isnan(operands).any():
-                self.engine.report(operation, (0, 0, int(spoiled.sum()), 0))
+                self.rounder.report(operation, (0, 0, int(spoiled.sum()), 0))
         return out
 
     def correlate(
@@ -147,7 +147,7 @@ class Unit(Accumulator):
             blocks = (origin + phase + where @ steps) // size
             ends = np.flatnonzero(np.diff(blocks, append=math.inf)) + 1
             table = table_of(planes, plane * planes.shape[1] + index)
-            self.engine.report(operation, self._combine(table, weights, ends, classes[phase]))
+            self.rounder.report(operation, self._combine(table, weights, ends, classes[phase]))
         return flat(wanted(classes.T.ravel()))
 
     def _combine(self, table: Table, weights: Floats, ends: Indices, out: Doubles) -> Tally:
@@ -168,7 +168,7 @@ class Unit(Accumulator):
         return spread(units.dots, self._model, 0, len(out), work, (A, B, ends, out))
 
     def _start(self, operation: str, first: Doubles) -> Doubles:
-        return first.copy() if self.nested else self.engine.round(operation, first)
+        return first.copy() if self.nested else self.rounder.round(operation, first)
 
     def _ends(self, terms: int) -> Indices:
         size = self._model.block_size

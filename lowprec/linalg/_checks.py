@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._arrays.arithmetic import Arithmetic
 from .._arrays.array import Array
 from .._base.inputs import Doubles, as_doubles, as_matrix, is_operator
-from .._formats.binary import named_format
+from .._formats.names import named_format
 from .._formats.types import FormatLike, Matrix, MatrixLike
 
 ArithmeticLike: TypeAlias = Arithmetic | FormatLike | None

@@ -17,9 +17,9 @@ _PANEL = 32
 
 def lu_by_panels(machine: Machine, matrix: Doubles) -> tuple[Doubles, Doubles, Indices] | None:
     """Return L, U and the permutation; or None if lanes do not serve, or anything goes wrong."""
-    engine, n = machine.working, len(matrix)
+    rounder, n = machine.working, len(matrix)
     if n < _FROM or not (
-        machine.plain_sums and engine.cheap and engine.lanes and engine.mode == NEAREST
+        machine.plain_sums and rounder.cheap and rounder.lanes and rounder.mode == NEAREST
     ):
         return None
     W, pivots = np.zeros((n, n + LANES), np.float32), np.empty(n, np.int64)
@@ -27,11 +27,11 @@ def lu_by_panels(machine: Machine, matrix: Doubles) -> tuple[Doubles, Doubles, I
     sums = divisions = NO_EVENTS
     for first in range(0, n, _PANEL):
         last = min(first + _PANEL, n)
-        inside, divided = factor_panel(engine.lanes, engine.shortcut, W, pivots, first, last)
+        inside, divided = factor_panel(rounder.lanes, rounder.shortcut, W, pivots, first, last)
         if inside[0] or divided[0]:
             return None
         work = (n - last) ** 2 * _PANEL // 4
-        beyond = spread(update, engine.lanes, 0, n - last, work, (W, pivots, first, last))
+        beyond = spread(update, rounder.lanes, 0, n - last, work, (W, pivots, first, last))
         if beyond[0]:
             return None
         sums, divisions = added([sums, inside, beyond]), added([divisions, divided])

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from .._base.float_mode import ieee
 from .._base.inputs import Doubles, boolean, positive
-from .._formats.binary import Format
+from .._formats.names import Format
 from .._formats.types import Matrix, MatrixLike
 from ._checks import ArithmeticLike, arithmetic_of, finite_matrix
 

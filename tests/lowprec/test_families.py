@@ -13,7 +13,7 @@ from gmpy2 import mpq
 from lowprec import ROUNDINGS, Arithmetic, BlockFormat, Format, FormatOverflowError, chop
 from lowprec import get_format as get
 from lowprec._bases.storage import vectors
-from lowprec._formats.binary import fits
+from lowprec._formats.names import fits
 from lowprec._rounding.bounds import round_bound
 from tests import oracle
 from tests.oracle import assert_same_bits

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from lowprec import Arithmetic, chop, get_format, threads
 from lowprec._kernels import few_bits, rules
-from lowprec._rounding.engine import new_key
+from lowprec._rounding.rounder import new_key
 from tests import oracle
 from tests.oracle import DETERMINISTIC, assert_same_bits
 

@@ -9,7 +9,7 @@ import lowprec
 from lowprec import ROUNDINGS, Arithmetic, Format, chop, get_format
 from lowprec._backend import vectors
 from lowprec._kernels import chains
-from lowprec._rounding import engine as _engine
+from lowprec._rounding import rounder as _rounder
 from lowprec._sums.correlation import correlate
 from tests.lowprec.test_cache import run
 from tests.oracle import assert_same_bits
@@ -40,14 +40,14 @@ OTHER_MODES = [
 @pytest.fixture
 def lanes_used(monkeypatch):
     """Send products of any size to the float32 lanes, and list whether each attempt stood."""
-    outcomes, attempt = [], _engine.Engine.try_lanes
+    outcomes, attempt = [], _rounder.Rounder.try_lanes
 
     def noted(*args):
         outcomes.append(attempt(*args))
         return outcomes[-1]
 
-    monkeypatch.setattr(_engine, "_LANES_FROM", 0)
-    monkeypatch.setattr(_engine.Engine, "try_lanes", noted)
+    monkeypatch.setattr(_rounder, "_LANES_FROM", 0)
+    monkeypatch.setattr(_rounder.Rounder, "try_lanes", noted)
     return outcomes
 
 
@@ -62,8 +62,8 @@ def hostile(random, fmt, shape, top):
 
 def assert_as_exact(compute, fmt, **options):
     fast, exact = (Arithmetic(fmt, seed=0, **options) for _ in range(2))
-    for engine in (exact._machine.working, exact._machine.wide):
-        engine.shortcut, engine.lanes, engine.cheap = None, None, False
+    for rounder in (exact._machine.working, exact._machine.wide):
+        rounder.shortcut, rounder.lanes, rounder.cheap = None, None, False
     assert_same_bits(np.ravel(compute(fast)), np.ravel(compute(exact)))
     assert fast.events == exact.events
     assert fast.counts == exact.counts

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.float_mode import ieee, in_ieee_mode
 from .._base.inputs import Doubles, Indices, integer, one_of
-from .._formats.binary import FP64, Format
+from .._formats.names import FP64, Format
 from .._formats.types import Numbers
 from .._kernels import lanes, rules
 from .._kernels.chains import LONG
@@ -63,7 +63,7 @@ def new_key(random: np.random.Generator | None, mode: int = rules.STOCHASTIC) ->
     return key & KEY_MASK if mode >= rules.FEW_A else key
 
 
-class Engine:
+class Rounder:
     """Runs kernels in one format, and reports their events to a tracker.
 
     Attributes
