@@ -2,7 +2,7 @@
 
 import math
 
-from lowprec._backend import Doubles, peak_index
+from lowprec._backend import Doubles, peak
 
 from ._diagnosis import Diagnosis
 
@@ -85,6 +85,6 @@ def at_rest(x: Doubles, reason: str = "a step no longer changes x") -> Exhausted
 
 def finite(x: Doubles, quantity: str) -> Doubles:
     """Return `x`, or halt if it has an infinity or a NaN."""
-    if len(x) and not math.isfinite(x.item(peak_index(x))):
+    if len(x) and not math.isfinite(peak(x)):
         raise NotFinite(quantity)
     return x

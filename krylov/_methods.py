@@ -3,7 +3,7 @@
 import re
 from typing import TypeAlias
 
-from lowprec._backend import suggestion
+from lowprec._arguments import suggestion
 
 from ._given.algorithm import Algorithm
 from ._iterations.classical import family as classical

@@ -7,7 +7,8 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from lowprec import BlockFormat
-from lowprec._backend import FormatLike, MatrixLike, Seed, ieee, is_native
+from lowprec._arguments import FormatLike, MatrixLike, Seed
+from lowprec._backend import ieee, is_native
 
 from ._given.data import Data
 from ._given.parts import ArithmeticLike, Parts

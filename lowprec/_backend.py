@@ -1,7 +1,7 @@
-"""What a solver needs beyond the public names. Other packages import no other private module.
+"""What a solver computes with, beyond the public names. `_arguments` has what it checks with.
 
-There are four groups: checks of arguments; formats; measurements in double, which no simulation
-counts; and the fused operations of an `Arithmetic` on long vectors.
+There are three groups: facts about formats and arithmetics; measurements in double, which no
+simulation counts; and the fused operations of an `Arithmetic` on long vectors.
 """
 
 import math
@@ -16,34 +16,20 @@ from ._arrays.operators import Operator, original, round_once
 from ._base.float_mode import ieee
 from ._base.inputs import (
     Doubles,
-    as_doubles,
-    as_matrix,
-    as_vector,
-    boolean,
-    generator,
-    integer,
-    is_operator,
-    number,
-    one_of,
-    positive,
-    require_real,
-    sides,
-    suggestion,
 )
 from ._bases.reweighted import weighted_factor
-from ._bases.storage import any_format, bytes_per_entry, round_matrix, storage_format, vectors
+from ._bases.storage import bytes_per_entry, round_matrix, vectors
 from ._bases.vectors import Vectors
-from ._formats.names import DTYPES, FP64, fits, named_format, stored_format
-from ._formats.types import FormatLike, Indices, Matrix, MatrixLike, Seed
+from ._formats.names import DTYPES, FP64, fits
+from ._formats.types import Indices
 from ._kernels.elementwise import peak_index
 from ._kernels.jit import inline, standalone_kernel
 from ._kernels.sums import native_dot
 from ._rounding.bounds import round_bound
 from ._rounding.events import KINDS, SATURATIONS, Context, Events
 from ._rounding.threads import CORES
-from ._sums.correlation import correlate
+from ._sums import correlation
 from ._sums.double import double_norm, peak
-from ._sums.machine import Machine
 
 __all__ = [
     "CORES",
@@ -52,57 +38,34 @@ __all__ = [
     "KINDS",
     "SATURATIONS",
     "Doubles",
-    "FormatLike",
     "Indices",
-    "Matrix",
-    "MatrixLike",
-    "Seed",
     "Vectors",
-    "any_format",
     "arithmetic_of",
     "array_of",
-    "as_doubles",
-    "as_matrix",
-    "as_vector",
-    "boolean",
     "bytes_per_entry",
     "correlate",
     "double_norm",
     "enter_part",
     "find_pivot",
     "fits",
-    "generator",
     "ieee",
     "inline",
-    "integer",
     "is_native",
-    "is_operator",
     "is_stochastic",
     "length",
-    "machine_of",
-    "named_format",
     "native_dot",
-    "number",
-    "one_of",
     "one_reduction",
     "original",
     "peak",
-    "peak_index",
-    "positive",
     "power_of_two",
     "products_of",
     "reductions_of",
-    "require_real",
     "residual_of",
     "round_bound",
     "round_matrix",
     "round_once",
     "settings_of",
-    "sides",
     "standalone_kernel",
-    "storage_format",
-    "stored_format",
-    "suggestion",
     "uncounted_product",
     "values_of",
     "vectors",
@@ -111,9 +74,9 @@ __all__ = [
 ]
 
 
-def machine_of(ar: Arithmetic) -> Machine:
-    """Return the rounders behind an arithmetic, for the functions here that take them."""
-    return ar._machine
+def correlate(ar: Arithmetic, operation: str, *operands: Any) -> Doubles:
+    """Return `correlation.correlate` in an arithmetic."""
+    return correlation.correlate(ar._machine, operation, *operands)
 
 
 def is_native(ar: Arithmetic) -> bool:

@@ -4,7 +4,7 @@ import argparse
 
 import lowprec
 from lowprec import BlockFormat, Format
-from lowprec._backend import stored_format
+from lowprec._arguments import stored_format
 
 from ..text import plain_table
 from .options import add_command

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import krylov
 import lowprec
 from krylov._frontend import OPTIONS, PARTS, PRECONDITIONERS, files, with_parts
-from lowprec._backend import one_of
+from lowprec._arguments import one_of
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 

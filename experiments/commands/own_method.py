@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 import krylov
-from lowprec._backend import suggestion
+from lowprec._arguments import suggestion
 
 HELP = "see `lowprec methods`; or FILE:NAME for your own, as in mine.py:my_method"
 

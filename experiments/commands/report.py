@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from krylov._frontend import COSTS, Findings, Settings, read_findings
-from lowprec._backend import number, one_of
+from lowprec._arguments import number, one_of
 
 from ..text import check_outputs, write_csv, write_text
 from .options import Commands, add_command

@@ -5,7 +5,7 @@ import importlib
 from pathlib import Path
 
 import lowprec
-from lowprec._backend import integer
+from lowprec._arguments import integer
 
 from .options import Commands, add_command
 

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from krylov._frontend import NAMED, PRECONDITIONERS, Settings, listed
-from lowprec._backend import suggestion
+from lowprec._arguments import suggestion
 
 from .sweep_options import FILES
 

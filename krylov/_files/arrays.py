@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from lowprec._backend import Matrix, as_matrix
+from lowprec._arguments import Matrix, as_matrix
 
 from .errors import FileError, damaged
 from .limits import check_size, dimensions

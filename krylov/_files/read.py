@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from lowprec._backend import Matrix, one_of
+from lowprec._arguments import Matrix, one_of
 
 from .archives import COMPANIONS, companion
 from .arrays import checked

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from lowprec._backend import Matrix, double_norm, one_of
+from lowprec._arguments import Matrix, one_of
+from lowprec._backend import double_norm
 
 from .arrays import checked
 from .errors import FileError, blame, quote

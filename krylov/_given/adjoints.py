@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from lowprec import Arithmetic, Operator
-from lowprec._backend import double_norm, is_operator
+from lowprec._arguments import is_operator
+from lowprec._backend import double_norm
 
 from .._diagnosis import Diagnosis, Remedy
 from .data import Checked, has_transpose

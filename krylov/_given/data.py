@@ -11,18 +11,15 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from lowprec import Arithmetic, Operator
-from lowprec._backend import (
-    Doubles,
+from lowprec._arguments import (
     MatrixLike,
     as_doubles,
     as_matrix,
     as_vector,
-    double_norm,
     is_operator,
-    original,
-    peak,
     require_real,
 )
+from lowprec._backend import Doubles, double_norm, original, peak
 
 # A float64 array, a CSR array or an operator. They share too little for a checker to follow.
 Checked: TypeAlias = Any

@@ -6,18 +6,8 @@ from collections.abc import Container, Mapping
 from typing import Any, TypeAlias
 
 from lowprec import Arithmetic, BlockFormat, Format, Operator
-from lowprec._backend import (
-    FP64,
-    Doubles,
-    FormatLike,
-    any_format,
-    arithmetic_of,
-    enter_part,
-    is_native,
-    named_format,
-    settings_of,
-    suggestion,
-)
+from lowprec._arguments import FormatLike, any_format, named_format, suggestion
+from lowprec._backend import FP64, Doubles, arithmetic_of, enter_part, is_native, settings_of
 
 PARTS = ("A", "basis", "M", "factor", "x", "residual")
 EXACT = "exact"  # as a part: double precision, with each sum of products rounded once

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from lowprec._backend import Doubles, double_norm, is_operator
+from lowprec._arguments import is_operator
+from lowprec._backend import Doubles, double_norm
 
 from .protocol import Setup
 

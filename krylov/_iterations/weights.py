@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lowprec._backend import Doubles, as_vector, power_of_two
+from lowprec._arguments import as_vector
+from lowprec._backend import Doubles, power_of_two
 
 from .._given.data import Units
 from .._halt import Halt, finite

@@ -8,17 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from lowprec._backend import (
-    Doubles,
-    Indices,
-    MatrixLike,
-    as_vector,
-    boolean,
-    one_of,
-    peak,
-    positive,
-    sides,
-)
+from lowprec._arguments import MatrixLike, as_vector, boolean, one_of, positive, sides
+from lowprec._backend import Doubles, Indices, peak
 
 from .differences import difference_pixels
 

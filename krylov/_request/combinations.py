@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lowprec._backend import is_operator
+from lowprec._arguments import is_operator
 
 from .._given.algorithm import Algorithm
 from .._given.data import Data, has_transpose

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Collection
 from typing import ParamSpec, TypeVar
 
-from lowprec._backend import suggestion
+from lowprec._arguments import suggestion
 
 from .._given.parts import PARTS, SETTINGS
 from .._method import Method

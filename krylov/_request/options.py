@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lowprec import BlockFormat, Format
-from lowprec._backend import (
-    Doubles,
+from lowprec._arguments import (
     Seed,
     as_doubles,
     boolean,
@@ -23,6 +22,7 @@ from lowprec._backend import (
     positive,
     storage_format,
 )
+from lowprec._backend import Doubles
 
 from .._given.algorithm import Algorithm
 from .._given.data import Data, checked_vector

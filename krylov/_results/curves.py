@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from lowprec._backend import Doubles, one_of
+from lowprec._arguments import one_of
+from lowprec._backend import Doubles
 
 from .protocol import Solved, histories
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lowprec._backend import one_of
+from lowprec._arguments import one_of
 
 from .curves import COSTS, Chart, Curve, grouped, settings_of
 

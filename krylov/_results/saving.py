@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowprec import Format
-from lowprec._backend import boolean
+from lowprec._arguments import boolean
 
 from .._diagnosis import Diagnosis, Remedy
 from .._files import check_writable, whole_file

@@ -5,7 +5,8 @@ import contextlib
 import numpy as np
 
 from lowprec import Arithmetic
-from lowprec._backend import is_native, is_operator
+from lowprec._arguments import is_operator
+from lowprec._backend import is_native
 
 from .._blas import serial_blas
 from .memory_limits import free_memory

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lowprec import Events
-from lowprec._backend import FP64, Doubles, double_norm, is_operator, peak, power_of_two
+from lowprec._arguments import is_operator
+from lowprec._backend import FP64, Doubles, double_norm, peak, power_of_two
 
 from .._given.algorithm import Algorithm
 from .._given.data import Data, Units, scaled_matrix

@@ -5,7 +5,8 @@ import sys
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lowprec._backend import Doubles, as_doubles, double_norm, integer, number, one_of, positive
+from lowprec._arguments import as_doubles, integer, number, one_of, positive
+from lowprec._backend import Doubles, double_norm
 
 from .._diagnosis import Diagnosis
 from .._halt import finite

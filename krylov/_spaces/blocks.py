@@ -6,18 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lowprec import Array, BlockFormat
-from lowprec._backend import (
-    Doubles,
+from lowprec._arguments import (
     FormatLike,
     Seed,
-    arithmetic_of,
     as_vector,
     generator,
     integer,
     one_of,
     storage_format,
-    vectors,
 )
+from lowprec._backend import Doubles, arithmetic_of, vectors
 
 from .._halt import Underflow
 from .._small.tikhonov import stack

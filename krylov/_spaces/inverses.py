@@ -10,7 +10,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsqr, splu
 
 from lowprec import Arithmetic
-from lowprec._backend import Doubles, double_norm, is_operator
+from lowprec._arguments import is_operator
+from lowprec._backend import Doubles, double_norm
 
 Solver = Callable[[Doubles], Doubles]
 

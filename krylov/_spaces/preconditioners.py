@@ -10,15 +10,8 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from lowprec import Arithmetic, Operator, linalg
-from lowprec._backend import (
-    Doubles,
-    Matrix,
-    MatrixLike,
-    as_vector,
-    is_operator,
-    one_of,
-    round_once,
-)
+from lowprec._arguments import Matrix, MatrixLike, as_vector, is_operator, one_of
+from lowprec._backend import Doubles, round_once
 
 from .._diagnosis import Diagnosis, Remedy
 from .._given.data import Data, checked_matrix, has_transpose

@@ -10,15 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from lowprec import Operator
-from lowprec._backend import (
-    Doubles,
-    MatrixLike,
-    double_norm,
-    is_native,
-    residual_of,
-    round_matrix,
-    round_once,
-)
+from lowprec._arguments import MatrixLike
+from lowprec._backend import Doubles, double_norm, is_native, residual_of, round_matrix, round_once
 
 from .._given.algorithm import Algorithm
 from .._given.data import Data, checked_matrix, has_transpose

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from lowprec._backend import FormatLike
+from lowprec._arguments import FormatLike
 
 from .._methods import MethodLike
 from .axes import Axis, Source

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
 from lowprec import Arithmetic, Format
-from lowprec._backend import FormatLike, boolean, integer, named_format
+from lowprec._arguments import FormatLike, boolean, integer, named_format
 
 from .._method import Method
 from ..problems import Problem

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from lowprec._backend import FormatLike
+from lowprec._arguments import FormatLike
 
 from .._methods import MethodLike
 from .account import answer_to, hopeless_reason

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from lowprec import FORMATS, Format, get_format
-from lowprec._backend import Doubles, integer
+from lowprec._arguments import integer
+from lowprec._backend import Doubles
 
 from .._diagnosis import Diagnosis
 from . import pictures

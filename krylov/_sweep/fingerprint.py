@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from lowprec import Arithmetic, Operator
-from lowprec._backend import MatrixLike, is_operator, original
+from lowprec._arguments import MatrixLike, is_operator
+from lowprec._backend import original
 
 from .._given.data import checked_matrix, has_transpose
 from .._penalties.regularizers import TV, GroupSparsity, Lp

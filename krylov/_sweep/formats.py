@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lowprec import Arithmetic, BlockFormat, Format
-from lowprec._backend import any_format, as_doubles, named_format
+from lowprec._arguments import any_format, as_doubles, named_format
 
 from .._given.parts import check_part_names
 

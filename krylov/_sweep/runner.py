@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lowprec._backend import integer
+from lowprec._arguments import integer
 
 from .axes import Axes, Settings, read_axes
 from .database import FilePath

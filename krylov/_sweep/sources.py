@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from lowprec import Arithmetic
-from lowprec._backend import MatrixLike, double_norm, generator, suggestion
+from lowprec._arguments import MatrixLike, generator, suggestion
+from lowprec._backend import double_norm
 
 from .. import problems
 from .._diagnosis import Diagnosis, Remedy

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lowprec import FORMATS, Format, get_format
-from lowprec._backend import FP64, generator, number, one_of
+from lowprec._arguments import generator, number, one_of
+from lowprec._backend import FP64
 
 from .._given.data import Data
 from .._given.parts import PARTS, Parts, check_part_names, with_parts

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from lowprec import Arithmetic
-from lowprec._backend import suggestion
+from lowprec._arguments import suggestion
 
 from .._given.parts import PARTS
 from .._method import Method

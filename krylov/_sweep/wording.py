@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lowprec import BlockFormat, Format
-from lowprec._backend import any_format
+from lowprec._arguments import any_format
 
 from .._method import Method
 from ..problems import Problem

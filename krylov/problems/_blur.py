@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from lowprec import Arithmetic
-from lowprec._backend import Doubles, as_doubles, one_of, sides
+from lowprec._arguments import as_doubles, one_of, sides
+from lowprec._backend import Doubles
 
 from ._convolution import Direct, Spectral
 from ._measured import background_note, fft_order_note

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import toeplitz
 
-from lowprec._backend import Seed, integer, positive
+from lowprec._arguments import Seed, integer, positive
 
 from ._problem import Problem, with_noise
 from ._recipes import built_in

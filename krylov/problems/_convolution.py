@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from lowprec import Arithmetic, Operator
-from lowprec._backend import Doubles, correlate, machine_of, residual_of, uncounted_product
+from lowprec._backend import Doubles, correlate, residual_of, uncounted_product
 
 Box = tuple[tuple[int, int], ...]  # the first and the end index along each axis
 
@@ -148,10 +148,10 @@ class Direct:
         return self._ar.operator(sp.csr_array(entries, (numbers.size, len(rows))))
 
     def _blurs(self, x: Doubles, firsts: Sequence[Doubles | None]) -> list[Doubles]:
-        machine, padded = machine_of(self._ar), (self._pad @ x).reshape(self._padded)
+        padded = (self._pad @ x).reshape(self._padded)
         numberings = self._numberings([side - 1 - side // 2 for side in self._taps])
         return [
-            correlate(machine, "matvec", padded[reach], np.flip(psf), numbering, first)
+            correlate(self._ar, "matvec", padded[reach], np.flip(psf), numbering, first)
             for reach, psf, numbering, first in zip(
                 self._reach, self._psfs, numberings, firsts, strict=True
             )
@@ -165,12 +165,12 @@ class Direct:
 
     def rmatvec(self, y: Doubles) -> Doubles:
         """Apply the adjoint."""
-        machine, image = machine_of(self._ar), y.reshape(self._shape)
+        image = y.reshape(self._shape)
         images = self._masked([image[inside] for inside in self._inside])
         border = [(side - 1, side - 1) for side in self._taps]
         numberings = self._numberings([side - 1 for side in self._taps])
         parts = [
-            correlate(machine, "rmatvec", np.pad(image, border), psf, numbering)
+            correlate(self._ar, "rmatvec", np.pad(image, border), psf, numbering)
             for image, psf, numbering in zip(images, self._psfs, numberings, strict=True)
         ]
         padded = self._assemble(parts, self._reach, self._padded)

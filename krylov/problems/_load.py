@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lowprec._backend import Doubles, Matrix, as_matrix, double_norm, is_operator, number
+from lowprec._arguments import Matrix, as_matrix, is_operator, number
+from lowprec._backend import Doubles, double_norm
 
 from .._files import Blurred, Notes, grey, is_data_set, read_blurred, read_system
 from ._blur import Blur, quiet_blur

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import toeplitz
 
-from lowprec._backend import Doubles, Seed, integer
+from lowprec._arguments import Seed, integer
+from lowprec._backend import Doubles
 
 from ._blur import Blur
 from ._problem import Problem, with_noise

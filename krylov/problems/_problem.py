@@ -6,16 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lowprec._backend import (
-    Doubles,
-    Matrix,
-    Seed,
-    as_doubles,
-    as_vector,
-    double_norm,
-    generator,
-    number,
-)
+from lowprec._arguments import Matrix, Seed, as_doubles, as_vector, generator, number
+from lowprec._backend import Doubles, double_norm
 
 from ._blur import Blur, blur
 from ._psfs import Centre, PsfLike

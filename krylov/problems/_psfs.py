@@ -8,7 +8,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lowprec._backend import Doubles, as_doubles, integer, one_of, positive
+from lowprec._arguments import as_doubles, integer, one_of, positive
+from lowprec._backend import Doubles
 
 PsfLike: TypeAlias = str | ArrayLike | Sequence[Sequence[ArrayLike]]
 Centre: TypeAlias = str | int | Sequence[int] | None

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lowprec._backend import Doubles, Seed, generator, integer, number
+from lowprec._arguments import Seed, generator, integer, number
+from lowprec._backend import Doubles
 
 from .._blas import serial_blas
 from ._problem import Problem, times

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import cosdg, sindg
 
-from lowprec._backend import as_vector, integer
+from lowprec._arguments import as_vector, integer
 
 
 def parallel_beam(size: int, rays: int, angles: ArrayLike) -> sp.csr_array:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lowprec._backend import Doubles, is_operator, peak, power_of_two
+from lowprec._arguments import is_operator
+from lowprec._backend import Doubles, peak, power_of_two
 
 from ..._halt import finite
 from ..._spaces.ranges import with_peak

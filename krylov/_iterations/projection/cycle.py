@@ -4,7 +4,8 @@ import functools
 
 import numpy as np
 
-from lowprec._backend import Doubles, Vectors, as_vector, peak, power_of_two, vectors
+from lowprec._arguments import as_vector
+from lowprec._backend import Doubles, Vectors, peak, power_of_two, vectors
 
 from ..._halt import Exhausted, Halt, Underflow, Vanished, finite
 from ..._spaces.bases import make_basis
