@@ -21,6 +21,7 @@ class Table(NamedTuple):
     scales: Doubles  # powers of two, one per vector; they apply to packed vectors only
     sample: Stored  # an array of the stored dtype: float64, float32, or an integer type if packed
     shift: int  # moves a packed number's fields to their place in a float32
+    peak: float = np.inf  # no entry is larger in magnitude
 
     @property
     def in_singles(self) -> bool:

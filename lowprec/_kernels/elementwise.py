@@ -12,16 +12,7 @@ from .jit import Compiled, bits, inline, kernel, tier_of
 from .random_chop import chop_whole_lanes
 from .rounding import MAGNITUDE, NO_EVENTS, TILE, Rounded, Tally, carry, round_value, stray
 from .rules import CHEAP, FEW_A, STOCHASTIC, Rule, by_class
-from .simd import Scalar
-from .staging import Value, staged
-
-
-@staged
-def _entry(operand: Any, i: Scalar) -> Scalar:
-    """Return entry i of an array, or the scalar that stands for all entries."""
-    if operand.is_float:
-        return operand
-    return Value(i.builder, i.builder.load(i.builder.gep(operand.code, [i.code])))
+from .simd import entry
 
 
 @inline
@@ -102,7 +93,7 @@ def _elementwise(operate: Compiled) -> Compiled:
         for start in range(lo, hi, TILE):
             events = np.int64(0)
             for i in range(start, min(start + TILE, hi)):
-                a, b, c = _entry(x, i), _entry(y, i), _entry(z, i)
+                a, b, c = entry(x, i), entry(y, i), entry(z, i)
                 (result, new), strays = operate(rule, a, b, c, key + 2 * i)
                 out[types.uint64(i)] = result + rule.zero
                 events += new + strays + scalars.settle(rule, result)

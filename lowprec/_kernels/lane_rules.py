@@ -39,7 +39,7 @@ from .simd import (
 )
 from .staging import FLOAT32, FLOAT64, INT32, if_rarely
 
-EXPONENT, _ONE = 0xFF << 23, FP32.emax << 23
+EXPONENT, _SIGN, _ONE = 0xFF << 23, -(1 << 31), FP32.emax << 23
 ROOM = 100  # binades from 1, within which float32 also holds the numbers that round a value
 
 
@@ -48,7 +48,7 @@ class _Fields(NamedTuple):
     dropped_bits: Scalar  # 24 - precision
     smallest: Scalar  # this and the next two are bit patterns
     smallest_normal: Scalar
-    limit: Scalar  # sums from here on are flagged
+    limit: Scalar  # sums from here on are flagged; None if the caller has ruled them out
     zero: Scalar  # added to a result: +0.0 removes a negative zero, -0.0 keeps it
     random_bits: Scalar
 
@@ -139,10 +139,16 @@ class AbruptRule(GradualRule):
         return larger(binade, where(binade < self.smallest_normal, integers(coarse), 0))
 
 
-def _odd_sum(a: Singles, b: Singles, total: Singles) -> Integers:
+def _error(a: Singles, b: Singles, near: Singles) -> Singles:
+    """Return a number with the sign of ``a + b - near``, where `near` is that sum rounded."""
+    # One bracket is the difference, rounded at most once. The other has its sign, or is zero.
+    return ((a - near) + b) + ((b - near) + a)
+
+
+def _odd_sum(a: Singles, b: Singles) -> Integers:
     """Return a + b rounded to odd in float32, which every mode rounds as it would a + b."""
-    # One bracket is the exact error of `total`. The other has its sign, or is zero.
-    error = ((a - total) + b) + ((b - total) + a)
+    total = a + b
+    error = _error(a, b, total)
     inexact = (error != 0).to(INT32)
     inward = (patterns(error) ^ patterns(total)).shifted_down(31) & inexact
     return patterns(total) - inward | inexact
@@ -176,17 +182,22 @@ class CutRule(GradualRule):
         return total + self.zero if self.mode == DOWN else total
 
     def _cut(self, a: Singles, b: Singles, noise: Noise) -> Singles:
-        # IEEE 754: an exact cancellation gives -0 when rounding down.
-        odd = _odd_sum(a, b, -(-a - b) if self.mode == DOWN else a + b)
         end = integers(self.spare_bits)
-        return from_patterns(self._pushed(odd, end, noise) & ~end)
+        if self.mode not in (UP, DOWN, ZERO):
+            return from_patterns(self._pushed(_odd_sum(a, b), end, noise) & ~end)
+        # IEEE 754: an exact cancellation gives -0 when rounding down.
+        near = patterns(-(-a - b) if self.mode == DOWN else a + b) & ~end
+        error, step = _error(a, b, from_patterns(near)), end + 1
+        if self.mode == ZERO:
+            return from_patterns(
+                near - where(from_patterns(patterns(error) ^ near & _SIGN) < 0, step, 0)
+            )
+        upward = where(near < 0, -step, step)
+        moves = where(error > 0 if self.mode == UP else error < 0, upward, 0)
+        return from_patterns(near + moves if self.mode == UP else near - moves)
 
     def _pushed(self, odd: Integers, end: Integers, noise: Noise) -> Integers:
         """Return a pattern that has carried out of its `end` where the magnitude goes up."""
-        if self.mode == ZERO:
-            return odd
-        if self.mode in (UP, DOWN):
-            return odd + (end & (odd >> 31 if self.mode == DOWN else ~odd >> 31))
         if self.mode == NEAREST_AWAY:
             return odd + ((end >> 1) + 1)
         if self.mode == ODD:

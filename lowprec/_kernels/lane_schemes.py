@@ -5,7 +5,7 @@ import numpy as np
 from .._base.inputs import Doubles
 from .columns import Table, pointer
 from .jit import inline
-from .lane_columns import add_columns
+from .lane_columns import add_columns, four_factors, four_from
 from .lane_rules import LaneRule
 from .lanes import (
     Floats,
@@ -18,7 +18,7 @@ from .lanes import (
     sum_of_two,
     watched,
 )
-from .simd import Memory, Scalar, Singles, load, load_first, singles, store
+from .simd import Memory, Scalar, Singles, load, load_first, prefetch, singles, store
 from .staging import LANES, staged
 
 
@@ -119,12 +119,11 @@ def pairwise(
     watch, count, stride = new_watch(), len(factors), -(-len(sums) // LANES) * LANES
     grouped, whole = count // 4 * 4, len(sums) // LANES * LANES
     for j in range(0, grouped, 4):
-        p, q = pointer(table, j, start), pointer(table, j + 1, start)
-        r, s = pointer(table, j + 2, start), pointer(table, j + 3, start)
-        a, b = singles(factors[np.uint64(j)]), singles(factors[np.uint64(j + 1)])
-        c, d = singles(factors[np.uint64(j + 2)]), singles(factors[np.uint64(j + 3)])
+        vectors, multiples = four_from(table, j, start), four_factors(factors, j)
+        ahead = four_from(table, min(j + 4, grouped - 4), start)
         for i in range(0, whole, LANES):
-            total, watch = _tree(rule, (a, b, c, d), (p, q, r, s), i, watch)
+            prefetch(ahead, i)
+            total, watch = _tree(rule, multiples, vectors, i, watch)
             watch = _carried(rule, total, waiting, 2 * stride + i, stride, j >> 2, watch)
     for j in range(0 if whole < len(sums) else grouped, count):
         column, factor = pointer(table, j, start), singles(factors[np.uint64(j)])

@@ -13,7 +13,7 @@ from .lane_noise import Noise, noises
 from .lane_rules import EXPONENT, LaneRule
 from .rounding import Tally
 from .simd import Integers, Scalar, Singles, integers, larger, largest_of, patterns, sum_of, where
-from .staging import FLOAT32, FLOAT64, INT32, LANES, staged
+from .staging import FLOAT32, FLOAT64, INT32, INT64, LANES, staged
 
 Floats = NDArray[np.float32]
 Watch = tuple[Integers, Integers]  # in each lane: the underflows, and the largest exponent field
@@ -55,10 +55,18 @@ def new_watch() -> Watch:
     return integers(0), integers(0)
 
 
+@staged
+def _flagged(rule: LaneRule, watch: Watch) -> Scalar:
+    """With no limit nothing reads the sizes, so the kernel does not compute them."""
+    if rule.limit is None:
+        return rule.dropped_bits.like(0)
+    return (largest_of(watch[1]) >= rule.limit).to(INT64)
+
+
 @inline
 def tallied(rule: LaneRule, tally: Tally, watch: Watch) -> Tally:
     """Add a record to a tally."""
-    return tally[0] + (largest_of(watch[1]) >= rule.limit), tally[1] + sum_of(watch[0]), 0, 0
+    return tally[0] + _flagged(rule, watch), tally[1] + sum_of(watch[0]), 0, 0
 
 
 @staged

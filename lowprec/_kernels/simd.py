@@ -117,6 +117,14 @@ def _address(memory: Memory, index: Scalar) -> tuple[ir.Value, ir.Type]:
 
 
 @staged
+def entry(memory: Memory, index: Scalar) -> Scalar:
+    """Return one entry of an array, or a float that stands for all entries."""
+    if memory.is_float:
+        return memory
+    return Value(index.builder, index.builder.load(index.builder.gep(memory.code, [index.code])))
+
+
+@staged
 def load(memory: Memory, index: Scalar) -> Any:
     """Return the entries from `index` on."""
     address, vector = _address(memory, index)
@@ -147,6 +155,17 @@ def gather(values: Memory, indices: Memory, start: Scalar, count: Scalar) -> Any
         value = builder.load(builder.gep(values.code, [index]))
         result = builder.insert_element(result, value, INT32(lane))
     return Value(builder, result)
+
+
+@staged
+def prefetch(vectors: tuple[Memory, ...], index: Scalar) -> None:
+    """Ask for an entry of each vector to be brought into the cache. No address is an error."""
+    for memory in vectors:
+        builder = memory.builder
+        address = builder.bitcast(
+            builder.gep(memory.code, [index.code]), ir.IntType(8).as_pointer()
+        )
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(2), INT32(1))
 
 
 @staged

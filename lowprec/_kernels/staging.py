@@ -137,23 +137,34 @@ def call(builder: ir.IRBuilder, name: str, result: ir.Type, *arguments: ir.Value
     return Value(builder, builder.call(function, arguments))
 
 
-def if_rarely(condition: Value, compute: Callable[[], Value], usual: Callable[[], Value]) -> Value:
-    """Branch on a scalar, or on any lane of a vector, with the rare case out of the way."""
+def if_rarely(condition: Value, compute: Callable[[], Any], usual: Callable[[], Any]) -> Any:
+    """Branch on a scalar, or on any lane of a vector, with the rare case out of the way.
+
+    Both cases return a value, or nested tuples of them.
+    """
     builder, outcomes = condition.builder, []
     if condition.is_vector:
         condition = Value(builder, builder.bitcast(condition.code, ir.IntType(LANES))) != 0
     with builder.if_else(condition.code, likely=False) as branches:
         for branch, emit in zip(branches, (compute, usual), strict=True):
             with branch:
-                outcomes.append((emit().code, builder.block))
-    result = builder.phi(outcomes[0][0].type)
-    for outcome in outcomes:
-        result.add_incoming(*outcome)
-    return Value(builder, result)
+                outcomes.append((emit(), builder.block))
+
+    def merged(*cases: Any) -> Any:
+        if isinstance(cases[0], tuple):
+            return tuple(map(merged, *cases))
+        result = builder.phi(cases[0].code.type)
+        for case, (_, block) in zip(cases, outcomes, strict=True):
+            result.add_incoming(case.code, block)
+        return Value(builder, result)
+
+    return merged(*(outcome for outcome, _ in outcomes))
 
 
 def _wrapped(context: BaseContext, builder: ir.IRBuilder, kind: Any, code: ir.Value) -> Any:
     """Return an argument as staged code sees it. An array becomes a pointer to its first entry."""
+    if kind == types.none:
+        return None
     if isinstance(kind, types.BaseTuple):
         parts = zip(kind.types, cgutils.unpack_tuple(builder, code), strict=True)
         fields = [_wrapped(context, builder, *part) for part in parts]

@@ -4,13 +4,12 @@ import numpy as np
 
 from .._base.inputs import Doubles, Indices, Stored
 from .columns import Table
-from .jit import kernel, mode_of
+from .jit import kernel
 from .lane_columns import add_columns
 from .lane_rules import LaneRule
 from .lanes import new_watch, scratch, tallied
 from .rounding import NO_EVENTS, Tally
-from .rules import NEAREST
-from .simd import singles, store, sum_of
+from .simd import singles, store
 from .staging import LANES
 
 _WIDTH = 256  # of a tile; a narrow one can skip more of the zeros around the image
@@ -37,8 +36,7 @@ def correlate(
 
     `taps` are the non-zero ones, and `shifts` has the image from the first pixel of each on.
     ``ranks[i, j]`` of them come before row i and column j of all taps, for j up to their width.
-    Terms outside `support` (top, bottom, left and right) are skipped. When rounding to nearest
-    the caller rules out overflow.
+    Terms outside `support` (top, bottom, left and right) are skipped.
     """
     (top, bottom, left, right), (height, width) = support, out.shape
     reach, tally, room = ranks.shape[1] - 1, NO_EVENTS, scratch(_WIDTH)
@@ -57,10 +55,7 @@ def correlate(
             watch = add_columns(
                 rule, draws, shifts, taps, first, last, pixel, sums, watch, np.bool_(False)
             )
-        if mode_of(rule) == NEAREST:  # nothing reads the sizes, so they are not computed
-            tally = 0, tally[1] + sum_of(watch[0]), 0, 0
-        else:
-            tally = tallied(rule, tally, watch)
+        tally = tallied(rule, tally, watch)
         for i in range(len(sums)):
             target[i] = sums[i]
     return tally

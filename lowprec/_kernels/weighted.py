@@ -174,7 +174,7 @@ def by_gram_schmidt(
     repeats = repeated_vectors = 0
     for c in range(len(RT)):
         rest, coefficients = Q[c, :size], RT[c, :c]
-        finished = Table(basis.addresses[:c], basis.scales, basis.sample, basis.shift)
+        finished = Table(basis.addresses[:c], basis.scales, basis.sample, basis.shift, basis.peak)
         fine = _noted(lost, _MULTIPLY, _weigh(rule, table, c, weights, rest))
         least = scale = 0.0
         for again in range(2):

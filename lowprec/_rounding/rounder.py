@@ -18,7 +18,7 @@ from .._kernels.jit import Compiled
 from .._kernels.lane_noise import MOST_PAIRS
 from .._kernels.lane_posits import posit_lane_rule
 from .._kernels.lane_products import axpy
-from .._kernels.lane_rules import lane_rule
+from .._kernels.lane_rules import ROOM, lane_rule
 from .._kernels.rounding import NO_EVENTS, Tally
 from .events import Tracker
 from .threads import spread
@@ -135,11 +135,25 @@ class Rounder:
         return self.random is None or (draws and (not self.random_bits or work < MOST_PAIRS))
 
     def try_lanes(
-        self, operation: str, kernel: Compiled, size: int, work: int, *args: Numbers
+        self,
+        operation: str,
+        kernel: Compiled,
+        size: int,
+        work: int,
+        *args: Numbers,
+        bound: float = math.inf,
     ) -> bool:
-        """Run a kernel of float32 lanes, and tell whether its output stands. If not, use `run`."""
+        """Run a kernel of float32 lanes, and tell whether its output stands. If not, use `run`.
+
+        `bound` is at least the sum of the exact terms' magnitudes, in each recursive sum.
+        """
         key, effort = self.new_key(), work if self.random else work // _TERMS_PER_OPERATION
-        tally = spread(kernel, self.lanes, key, size, effort, args)
+        # Rounding to nearest at most doubles a product, and errs in a sum by at most its term.
+        # At the ends of its range a posit can grow by more.
+        rule, growth = self.lanes, 64 if self.format.tapered else 4
+        if rule and self.mode == rules.NEAREST and growth * bound < min(self.format.max, 2.0**ROOM):
+            rule = rule._replace(limit=None)
+        tally = spread(kernel, rule, key, size, effort, args)
         if tally[0]:
             self.keep_key(key)
         else:

@@ -21,6 +21,7 @@ from .._kernels.rounding import Tally, added
 
 # A hand-over costs about as much as this many element operations.
 _WORK_PER_THREAD = 200_000
+_WORK_PER_PART = 2_000_000
 CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 _limit = contextvars.ContextVar("lowprec threads", default=CORES)
 
@@ -67,9 +68,10 @@ def _share(
     helpers = min(_limit.get(), work // _WORK_PER_THREAD, size) - 1
     if helpers < 1 or getattr(rule, "histogram", None) is not None:
         return kernel(rule, key, 0, size, *args)
-    # Threads take parts as they become free, so one that wakes late delays nobody.
-    parts = min(work // _WORK_PER_THREAD, 8 * (helpers + 1), size)
-    parts -= parts % (helpers + 1)  # or one thread would do the last alone
+    # Threads take parts as they become free, so one that wakes late delays nobody. But short parts
+    # cut a matrix's columns into pieces that memory serves slowly.
+    parts = (helpers + 1) * min(max(work // _WORK_PER_PART // (helpers + 1), 1), 8)
+    parts = min(parts, size)
     waiting = iter(range(parts))
     tallies: list[Tally] = []
 

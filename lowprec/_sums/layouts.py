@@ -104,7 +104,8 @@ class DenseLayout(_Layout):
                 self._rounded = in_range and machine.working.takes_factors(entries)
             dtype = storage_dtype(machine) if self._rounded else np.float64
             by_columns = np.array(self._matrix.T, dtype, order="C")
-            self._table = table_of(by_columns, np.arange(count) * rows)
+            largest = float(max(by_columns.max(initial=0), -by_columns.min(initial=0)))
+            self._table = table_of(by_columns, np.arange(count) * rows)._replace(peak=largest)
         return self._table
 
 

@@ -9,8 +9,6 @@ from .._base.float_mode import ieee
 from .._base.inputs import Doubles, Indices
 from .._kernels import chains, columns, lane_products, lanes, sparse, stencils, sums
 from .._kernels.columns import Table
-from .._kernels.lane_rules import ROOM
-from .._kernels.rules import NEAREST
 from .accumulator import Accumulator, valid_shape
 from .double import peak
 from .tables import preceded, table_of
@@ -59,7 +57,8 @@ class Recursive(Accumulator):
         suits = trusted and self.nested and rounder.prefers_lanes(work, len(factors), draws=True)
         if suits and table.in_singles:
             size, rows = lane_products.groups(1, length), (table, factors[None], start, out[None])
-            if rounder.try_lanes(operation, lane_products.combine, size, work, *rows):
+            bound = table.peak * float(np.abs(factors).sum()) if first is None else math.inf
+            if rounder.try_lanes(operation, lane_products.combine, size, work, *rows, bound=bound):
                 return out
         trusted = first is not None or self._trusts(trusted, factors)
         args = table, factors, start, out
@@ -119,12 +118,7 @@ class Recursive(Accumulator):
         work = math.prod(valid) * int(np.count_nonzero(taps))
         if not (self.nested and image.ndim <= 2 and rounder.prefers_lanes(work, taps.size, True)):
             return None
-        # Rounding to nearest at most doubles a product, and errs in a sum by at most its term.
-        # At the ends of its range a posit can grow by more.
-        growth = 64 if rounder.format.tapered else 4
-        bound = growth * float(np.abs(taps).sum()) * peak(image.reshape(-1))
-        if rounder.mode == NEAREST and not bound < min(rounder.format.max, 2.0**ROOM):
-            return None
+        bound = float(np.abs(taps).sum()) * peak(image.reshape(-1))
         pixels, taps = np.array(image, np.float32, order="C", ndmin=2), np.atleast_2d(taps)
         # Adding a zero changes at most the sign of a zero.
         counted = (pixels != 0) | bool(rounder.lanes and rounder.lanes.signs_matter)
@@ -134,7 +128,7 @@ class Recursive(Accumulator):
         ranks = np.pad(taps != 0, ((0, 0), (1, 0))).cumsum().reshape(len(taps), -1)
         out = np.empty((math.prod(valid[:-1]), valid[-1]))
         size, args = stencils.tiles(*out.shape), (shifts, taps[down, across], ranks, support, out)
-        stands = rounder.try_lanes(operation, stencils.correlate, size, work, *args)
+        stands = rounder.try_lanes(operation, stencils.correlate, size, work, *args, bound=bound)
         return out.reshape(-1) if stands else None
 
 
