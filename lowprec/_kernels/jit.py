@@ -1,5 +1,6 @@
 """Compilation settings, and the machine operations that Numba does not expose."""
 
+import gc
 from collections.abc import Callable, Sequence
 from types import FunctionType
 from typing import Any, NoReturn, TypeAlias, cast
@@ -8,6 +9,7 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core.base import BaseContext
+from numba.core.compiler import Compiler
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
@@ -17,6 +19,20 @@ Compiled: TypeAlias = Callable[..., Any]  # Numba decides its types, at each cal
 Values: TypeAlias = Sequence[ir.Value]
 Typed: TypeAlias = tuple[Signature, Callable[..., ir.Value]]  # an intrinsic's types, and its code
 _njit: Any = numba.njit  # its type stubs lack the options for leaving out wrappers
+
+
+class _Compiler(Compiler):
+    """Numba's compiler, with the garbage collector paused."""
+
+    def compile_extra(self, function: Compiled) -> Any:
+        """Compile. Collections meanwhile would scan Numba's many objects over and over."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def _refuse_to_interpret(*_: object) -> NoReturn:
@@ -31,6 +47,7 @@ def kernel(function: Compiled, self_contained: bool = False, **options: object) 
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _refuse_to_interpret
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options["pipeline_class"] = _Compiler
     return cached(cast(FunctionType, function), options, self_contained)
 
 
@@ -47,6 +64,7 @@ def inline(function: Compiled, **options: object) -> Compiled:
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         _nrt=False,
+        pipeline_class=_Compiler,
         **options,
     )(function)
 

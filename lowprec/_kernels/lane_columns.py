@@ -6,7 +6,7 @@ from .._base.inputs import Doubles
 from .columns import Table, pointer
 from .jit import inline, mode_of
 from .lane_rules import EXPONENT, GradualRule, LaneRule
-from .lanes import Floats, Watch, Watched, accumulate, add_product, product_of, sum_of_two
+from .lanes import Floats, Watch, accumulate, add_product, product_of, sum_of_two
 from .rules import STOCHASTIC
 from .simd import (
     Memory,
@@ -23,6 +23,7 @@ from .simd import (
 )
 from .staging import LANES, if_rarely, staged
 
+_ROWS = 2 * LANES  # of one pass through the inner loop
 Draws = tuple[int, int]  # the draw of row 0 of vector 0, and how much later the next vector's is
 
 
@@ -42,31 +43,47 @@ def four_factors(factors: Memory, j: Scalar) -> tuple[Singles, ...]:
 @staged
 def _add_four(
     rule: LaneRule,
-    total: Singles,
+    sums: Memory,
     factors: tuple[Singles, ...],
     vectors: tuple[Memory, ...],
     i: Scalar,
     watch: Watch,
     draws: Draws,
-) -> Watched:
-    """Add four terms to `total`, from entry i of the vectors."""
-    terms = [(factor, load(vector, i)) for factor, vector in zip(factors, vectors, strict=True)]
+) -> Watch:
+    """Add four terms to each of `_ROWS` sums from i on. Their chains of steps are interleaved."""
 
-    def in_turn() -> Watched:
-        state = total, watch
-        for number, (a, b) in enumerate(terms):
-            state = accumulate(rule, state[0], a, b, state[1], draws[0] + number * draws[1])
-        return state
+    def terms(at: Scalar) -> list[tuple[Singles, Singles, Scalar]]:
+        return [
+            (factor, load(vector, at), draws[0] + number * draws[1] + 2 * at)
+            for number, (factor, vector) in enumerate(zip(factors, vectors, strict=True))
+        ]
 
-    if not rule.flushes:
-        return in_turn()
-    # While every sum is a normal number, it is rounded as if there were subnormals.
-    partial, noted, lowest = total, watch, integers(rule.smallest_normal)
-    for a, b in terms:
-        product, noted = product_of(rule, a, b, noted, False)
-        lowest = lowest.call("smin", patterns(partial + product) & EXPONENT)
-        partial, noted = sum_of_two(GradualRule(*rule), partial, product, noted, False)
-    return if_rarely(lowest < rule.smallest_normal, in_turn, lambda: (partial, noted))
+    def in_turn(places: list[Scalar], noted: Watch) -> Watch:
+        totals = [load(sums, at) for at in places]
+        for column in zip(*map(terms, places), strict=True):
+            for chain, (a, b, draw) in enumerate(column):
+                totals[chain], noted = accumulate(rule, totals[chain], a, b, noted, draw)
+        for at, total in zip(places, totals, strict=True):
+            store(sums, at, total)
+        return noted
+
+    def while_normal(at: Scalar, before: Watch) -> Watch:
+        """Round the sums as if there were subnormals, and start again if one is not normal."""
+        total, noted, lowest = load(sums, at), before, integers(rule.smallest_normal)
+        for a, b, _ in terms(at):
+            product, noted = product_of(rule, a, b, noted, False)
+            lowest = lowest.call("smin", patterns(total + product) & EXPONENT)
+            total, noted = sum_of_two(GradualRule(*rule), total, product, noted, False)
+
+        def kept() -> Watch:
+            store(sums, at, total)
+            return noted
+
+        return if_rarely(lowest < rule.smallest_normal, lambda: in_turn([at], before), kept)
+
+    if rule.flushes:
+        return while_normal(i + LANES, while_normal(i, watch))
+    return in_turn([i, i + LANES], watch)
 
 
 @inline
@@ -85,19 +102,18 @@ def add_columns(
     """Add vectors first:last, from row `start` on and times their factors, to `sums`.
 
     `signed` says that `sums` may hold a negative zero. Otherwise four vectors share a pass, which
-    spares loads and stores, as far as they fill whole lanes. Beside SplitMix64 that gains nothing.
+    spares loads and stores, as far as they fill `_ROWS`. Beside SplitMix64 that gains nothing.
     """
     key, stride = draws
     grouped = first if signed or mode_of(rule) == STOCHASTIC else last - (last - first) % 4
-    whole = len(sums) // LANES * LANES
+    whole = len(sums) // _ROWS * _ROWS
     for j in range(first, grouped, 4):
         vectors, multiples = four_from(table, j, start), four_factors(factors, j)
         ahead = four_from(table, min(j + 4, last - 4), start)
-        for i in range(0, whole, LANES):
+        for i in range(0, whole, _ROWS):
             prefetch(ahead, i)
-            total, draws = load(sums, i), (key + j * stride + 2 * i, stride)
-            total, watch = _add_four(rule, total, multiples, vectors, i, watch, draws)
-            store(sums, i, total)
+            prefetch(ahead, i + LANES)
+            watch = _add_four(rule, sums, multiples, vectors, i, watch, (key + j * stride, stride))
     for j in range(first if whole < len(sums) else grouped, last):
         column, factor = pointer(table, j, start), singles(factors[np.uint64(j)])
         for i in range(whole if j < grouped else 0, len(sums), LANES):
