@@ -6,6 +6,7 @@ Only a step that leaves the binade takes the general route.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,8 @@ from .rules import (
     exact_twin,
 )
 from .scalars import add, multiply
+from .simd import Memory, Scalar, load, sum_in_any_order, where
+from .staging import LANES, staged
 from .sums import native_dot
 
 LONG = 4096  # entries from which a kernel just for long vectors repays its compilation
@@ -92,6 +95,19 @@ def _whole_steps(rule: Rule, units: float, odd: bool, negative: bool, chance: fl
     return above if (mode == UP) & (not negative) | (mode == DOWN) & negative else below
 
 
+@staged
+def _leap(terms: Memory, chances: Memory, i: Scalar, scale: Scalar, high: Scalar) -> Any:
+    """Return the steps that `LANES` terms take by chance, added up with their signs and without.
+
+    The second is infinite if float64 might have to round a partial sum of at most `high`.
+    """
+    units = load(terms, i) * scale
+    below = units.call("floor")
+    steps = below + where(load(chances, i) < units - below, 1, below.like(0))
+    sizes = where(units + 2 * high - 2 * high != units, math.inf, abs(steps))
+    return sum_in_any_order(steps), sum_in_any_order(sizes)
+
+
 @inline
 def _within_binade(
     rule: Rule, total: float, terms: Doubles, chances: Doubles, i: int
@@ -113,10 +129,17 @@ def _within_binade(
     spacing = sign * spacing
     scale = 1 / spacing
     low, high, total = low * abs(scale), high * abs(scale), total * scale
+    by_chance, next_leap = mode_of(rule) == STOCHASTIC or mode_of(rule) >= FEW_A, i
     while i < len(terms):
+        # By chance, a step does not depend on the sum. So far from the ends, many go at once.
+        if by_chance and next_leap <= i <= len(terms) - LANES:
+            moved, reach = _leap(terms, chances, i, scale, high)
+            next_leap = i + LANES
+            if low + 1 <= total + (moved - reach) / 2 and total + (moved + reach) / 2 <= high - 1:
+                total, i = total + moved, next_leap
+                continue
         units = terms[np.uint64(i)] * scale
         # A sum that float64 must round draws a second number, on the general route.
-        by_chance = mode_of(rule) == STOCHASTIC or mode_of(rule) >= FEW_A
         inexact = by_chance and total + units - total != units
         if inexact or not low - total <= units <= high - total:
             break
@@ -135,7 +158,7 @@ def _unchanged(rule: Rule, total: float, term: float) -> bool:
 
 
 @kernel
-def _accumulate(rule: Rule, key: int, total: float, terms: Doubles) -> tuple[float, int]:
+def add_terms(rule: Rule, key: int, total: float, terms: Doubles) -> tuple[float, int]:
     """Add at most `TILE` values of the format to `total`. Term i takes draw ``key + 2 i``."""
     chances = np.empty(len(terms))
     _draw(rule, key, chances)
@@ -212,7 +235,7 @@ def dot(
                 terms[i], new = multiply(exact_twin(rule), left[i], right[i], draw + 2 * i)
                 events += new
         double[0] += native_dot(left, right)
-        total, new = _accumulate(rule, draw + 1, total, terms)
+        total, new = add_terms(rule, draw + 1, total, terms)
         tally = carry(tally, events + new)
     out[0] = total
     return tally
@@ -240,6 +263,6 @@ def gram_schmidt_pass(
                 events += new
             if carry(NO_EVENTS, events)[0]:
                 return total, carry(dots, events), axpys
-            total, new = _accumulate(wide, 0, total, terms)
+            total, new = add_terms(wide, 0, total, terms)
             dots = carry(dots, events + new)
     return total, dots, axpys

@@ -148,7 +148,7 @@ def _none_ahead(rule: Rule, key: int, source: Stored, target: Stored) -> int:
 
 
 def _is_cheap_at_random(cls: Any) -> bool:
-    return (cls.__base__, cls.tier, cls.mode) == (Rule, CHEAP, STOCHASTIC)
+    return cls.__base__ is Rule and cls.tier == CHEAP and not _takes_any_factors(cls)
 
 
 _ahead = by_class(lambda cls: chop_whole_lanes if _is_cheap_at_random(cls) else _none_ahead)

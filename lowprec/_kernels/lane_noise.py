@@ -25,12 +25,18 @@ def split_mix(draw: Scalar, stride: int = 2) -> Noise:
     return Noise(z.shifted_down(32).to(INT32), z ^ z.shifted_down(31))
 
 
-def _words(draw: Scalar) -> Integers:
-    pair, golden = draw.to(INT32).shifted_down(1), 0x9E3779B9
-    x = (numbered(pair) * golden + pair * golden) ^ (draw >> 32)
+def words(draw: Scalar, pairs: Integers) -> Integers:
+    """Return the hashes behind `few_bits.random_word`, so many pairs of draws after `draw`."""
+    golden = 0x9E3779B9
+    x = (pairs * golden + draw.to(INT32).shifted_down(1) * golden) ^ (draw >> 32)
     x = (x ^ x.shifted_down(16)) * 0x21F0AAAD
     x = (x ^ x.shifted_down(15)) * 0x735A2D97
     return x ^ x.shifted_down(15)
+
+
+def exchanged(word: Integers) -> Integers:
+    """Return the word of the second draw of a pair."""
+    return word << 16 | word.shifted_down(16)
 
 
 def noises(rule: Any, draw: Scalar) -> tuple[Noise, Noise]:
@@ -38,6 +44,6 @@ def noises(rule: Any, draw: Scalar) -> tuple[Noise, Noise]:
     if rule.mode in (STOCHASTIC, STOCHASTIC_EQUAL):
         return split_mix(draw), split_mix(draw + 1)
     if rule.mode >= FEW_A:
-        word = _words(draw)
-        return Noise(word), Noise(word << 16 | word.shifted_down(16))
+        word = words(draw, numbered(draw.to(INT32)))
+        return Noise(word), Noise(exchanged(word))
     return Noise(), Noise()

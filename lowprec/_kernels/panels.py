@@ -7,11 +7,21 @@ independent. A panel holds the columns row by row, so each keeps its own order o
 from .._base.inputs import Doubles
 from .columns import Table, pointer
 from .jit import kernel
-from .lane_rules import LaneRule
-from .lanes import Floats, add_product, multiply, new_watch, scratch, tallied, watched
+from .lane_rules import GradualRule, LaneRule
+from .lanes import (
+    Floats,
+    Watch,
+    Watched,
+    accumulate,
+    multiply,
+    new_watch,
+    scratch,
+    tallied,
+    watched,
+)
 from .rounding import NO_EVENTS, Tally
-from .simd import leading, load, singles, store, where
-from .staging import LANES
+from .simd import Singles, leading, load, multiply_add, prefetch, singles, store, where
+from .staging import LANES, staged
 
 _ROWS = 256  # that are filled while they stay in the first cache
 
@@ -36,6 +46,16 @@ def fill(
     return tallied(rule, NO_EVENTS, watch)
 
 
+@staged
+def _add_term(
+    rule: LaneRule, wide: LaneRule, total: Singles, a: Singles, b: Singles, watch: Watch
+) -> Watched:
+    if type(wide) is LaneRule and isinstance(rule, GradualRule) and not rule.wide:
+        total = multiply_add(a, b, total)  # in fp32 the product is exact, and cannot vanish
+        return total, watched(watch, total)
+    return accumulate(wide, total, a, b, watch)
+
+
 @kernel
 def sweep(
     rule: LaneRule,
@@ -52,6 +72,7 @@ def sweep(
 
     If `lane` is not negative it then moves to `column`. The zeros that it leaves raise no events.
     Return the tallies of the dot products, which follow the rule `wide`, and of the updates.
+    A zero may lose its sign, which no dot product or norm can see.
     """
     room = scratch(LANES)
     for c in range(LANES):
@@ -59,10 +80,11 @@ def sweep(
     factors, totals, finished = load(room, 0), singles(0), leading(lane + 1)
     in_dots, in_updates = new_watch(), new_watch()
     for i in range(len(vector)):
-        row, in_updates = add_product(
+        prefetch((panel,), (i + 16) * LANES)
+        row, in_updates = accumulate(
             rule, load(panel, i * LANES), factors, singles(previous[i]), in_updates
         )
-        totals, in_dots = add_product(wide, totals, singles(vector[i]), row, in_dots)
+        totals, in_dots = _add_term(rule, wide, totals, singles(vector[i]), row, in_dots)
         store(panel, i * LANES, where(finished, singles(0), row))
         if lane >= 0:
             store(room, 0, row)

@@ -92,6 +92,14 @@ def sum_of(x: Integers) -> Scalar:
     return _reduced("add", x)
 
 
+def sum_in_any_order(x: Singles) -> Scalar:
+    """Add up lanes of floats, which is for sums that are exact."""
+    name = f"llvm.vector.reduce.fadd.v{LANES}{x.element.intrinsic_name}"
+    total = call(x.builder, name, x.element, x.element(-0.0), x.code)
+    total.code.fastmath.add("reassoc")
+    return total
+
+
 @staged
 def largest_of(x: Integers) -> Scalar:
     """Return the largest of the lanes."""

@@ -187,9 +187,20 @@ def test_a_long_dot_product_measures_its_overflow():
     assert (ar.events.overflow, ar.events.first_overflow.binades) == (1, 4)
 
 
-@pytest.mark.parametrize("accumulate", [None, "fp32"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"accumulate": "fp32"},
+        {"accumulate": "fp32", "rounding": "stochastic"},
+        pytest.param(
+            {"accumulate": "fp32", "rounding": "stochastic", "random_bits": 3}, marks=exhaustive
+        ),
+    ],
+    ids=str,
+)
 @pytest.mark.parametrize("top", [-9, -3, 6])
-def test_long_gram_schmidt(accumulate, top):
+def test_long_gram_schmidt(options, top, lanes_used):
     fmt, random, size = get_format("fp16"), np.random.default_rng(0), chains.LONG + 77
     columns, x = hostile(random, fmt, (4, size), top), hostile(random, fmt, size, top)
 
@@ -197,9 +208,9 @@ def test_long_gram_schmidt(accumulate, top):
         basis = vectors(ar, size)
         for column in columns:
             basis.append(column)
-        return np.concatenate(basis.orthogonalize(x))
+        return np.concatenate([*basis.orthogonalize(x), ar.round(np.full(20, 0.1))])
 
-    assert_as_exact(orthogonalize, fmt, accumulate=accumulate)
+    assert_as_exact(orthogonalize, fmt, **options)
 
 
 @pytest.mark.parametrize("rounding", ["nearest", pytest.param("stochastic", marks=exhaustive)])
@@ -283,11 +294,19 @@ def test_a_stochastic_dot_product_with_exact_terms():
     assert_as_exact(lambda ar: [ar.dot(x, y), ar.dot(x, x), ar.dot(odd, y)], fmt, **options)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{}, *(pytest.param({"random_bits": 2, "random_rule": r}, marks=exhaustive) for r in "ABC")],
+    ids=str,
+)
 @pytest.mark.parametrize("name", [*NARROW, "float4_e2m1fn"], ids=str)
-def test_stochastic_chop_rounds_whole_lanes_as_it_does_the_rest(name):
+def test_stochastic_chop_rounds_whole_lanes_as_it_does_the_rest(name, options):
     fmt, random = get_format(name), np.random.default_rng(0)
     x = random.standard_normal(30) * 2.0 ** random.integers(fmt.emin - 15, fmt.emax + 2, (200, 30))
+    x[::3] = chop(x[::3], Format(fmt.precision + 3, 1000))  # many lie on a threshold
     x[::7, :6] = [0.0, -0.0, np.inf, -np.inf, 1e308, 5e-324]
     for seed, row in enumerate(x):
-        whole, part = (chop(row[:size], fmt, "stochastic", seed=seed) for size in (30, 15))
+        whole, part = (
+            chop(row[:size], fmt, "stochastic", seed=seed, **options) for size in (30, 15)
+        )
         assert_same_bits(whole[:15], part)
