@@ -11,7 +11,8 @@ class Remedy:
     ----------
     changes : dict
         Keywords of `solve`, settings of `lowprec.Arithmetic`, and under "parts" the format of
-        each part to change. It is empty if the remedy cannot be typed.
+        each part to change. It is empty if the remedy cannot be typed. For a picture, "tv"
+        stands for `TV` with the picture's shape, as `code` spells it.
     note : str
         When it helps; or the whole remedy, if there are no `changes`.
     code : str

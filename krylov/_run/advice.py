@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lowprec._backend import double_norm
+from lowprec._backend import Doubles, double_norm
 
 from .._diagnosis import MORE_PRECISION, Diagnosis, Remedy
 from .._given.data import has_transpose
@@ -13,6 +13,7 @@ from .stopping import Ending, Stopping
 
 _WORKING = 4  # times eps: a residual that leaves nothing to gain
 _ILL_CONDITIONED = 30  # a size of |A| |x| / |b|, which bounds the condition number from below
+_AMPLE = 4  # steps for each unknown
 _IN_DOUBLE = {"x": "fp64", "residual": "fp64"}
 
 
@@ -35,8 +36,8 @@ class Advice:
         self._floor = setup.attainable
         self._solved = true <= self._floor
 
-    def warnings(self, steps: int, report: Report) -> list[Diagnosis]:
-        """Return the warnings, causes before their effects."""
+    def warnings(self, steps: int, report: Report, residuals: Doubles) -> list[Diagnosis]:
+        """Return the warnings, causes before their effects. `residuals` is the history's."""
         setup, solved = self._setup, self._solved
         if self._status == "converged":  # checked, so nothing on the way there matters
             return [*report.warnings, *([] if solved else setup.adjoint_warnings)]
@@ -53,6 +54,8 @@ class Advice:
         found += self._of_unreached_restart()
         if not found and self._true > _WORKING * self._eps:
             found += report.norm_symptoms()
+        if not found:
+            found += self._of_wandering(residuals)
         return [*of_tapering(setup), *found] if found else []
 
     def _of_unreached_restart(self) -> Iterator[Diagnosis]:
@@ -63,6 +66,22 @@ class Advice:
                 "{option} has no effect here, because maxiter counts steps and not cycles",
                 Remedy(maxiter=10 * restart),
                 option="restart",
+            )
+
+    def _of_wandering(self, residuals: Doubles) -> Iterator[Diagnosis]:
+        """Notice a run that has had many times the steps that exact GMRES needs, to no avail."""
+        data, half, stopping = self._setup.data, len(residuals) // 2, self._stopping
+        long = self._status == "maxiter" and half >= _AMPLE * min(data.m, data.n)
+        if not (long and stopping) or self._solved or isinstance(self._options.lam, str):
+            return
+        gained = residuals[-1] < residuals[:half].min()
+        if not gained and self._backward_errors(stopping)[2] > max(self._floor, self._eps) ** 0.5:
+            yield Diagnosis(
+                "not-converged",
+                "x is not the solution, though the last half of the steps did not lower the"
+                " residual, so this method converges very slowly here, or not at all",
+                Remedy(method=self._minimal_residual_method(square=False)),
+                *([Remedy(M=None)] if self._options.M is not None else []),
             )
 
     def _of_weighting(self) -> Iterator[Diagnosis]:

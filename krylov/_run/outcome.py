@@ -58,7 +58,8 @@ def run(parts: Parts, data: Data, options: Options, observer: Observer | None) -
             true = data.relative_residual(iterate.x)
         steps, best = len(record.rows), record.best(iterate)
         report = _report(setup, steps, iterate)
-        warnings = Advice(setup, stopping, ending, halt, iterate, true).warnings(taken, report)
+        history, advice = record.history(), Advice(setup, stopping, ending, halt, iterate, true)
+        warnings = advice.warnings(taken, report, history.residual)
     setup.monitors.clear()  # they hold the setup, and that circle would keep the bases alive
     result = Result(
         method=options.method.name,
@@ -69,7 +70,7 @@ def run(parts: Parts, data: Data, options: Options, observer: Observer | None) -
         events=events,
         counts=parts.counts() - counts_before,
         rounded_once=tuple(sorted(setup.system.rounded_once)),
-        history=record.history(),
+        history=history,
         best_x=best.x if best else None,
         best_iteration=best.step if best else None,
         best_error=best.error if best else None,

@@ -131,14 +131,14 @@ def test_bad_input_gets_one_line(run, line, message):
     ("name", "flags", "figures"),
     [
         ("spectra", "", "data errors"),
-        ("stars", "", "data errors rules"),
-        ("ct", "", "data errors"),
+        pytest.param("stars", "", "data errors rules", marks=pytest.mark.exhaustive),
+        pytest.param("ct", "", "data errors", marks=pytest.mark.exhaustive),
         pytest.param("ct", "--format q43", "data errors", marks=pytest.mark.exhaustive),
-        ("tv", "", "data errors reconstructions basis"),
+        pytest.param("tv", "", "data errors reconstructions basis", marks=pytest.mark.exhaustive),
         pytest.param(
             "tv", "--format e2m1", "data errors reconstructions basis", marks=pytest.mark.exhaustive
         ),
-        ("refinement", "", "errors errors-exact"),
+        pytest.param("refinement", "", "errors errors-exact", marks=pytest.mark.exhaustive),
         pytest.param(
             "beyond",
             "",

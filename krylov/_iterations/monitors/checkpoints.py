@@ -72,7 +72,7 @@ class Checkpoints(Monitor):
                 "After step {step} x only grew, with no gain in the fit, so lam='auto' returns that"
                 " step"
             )
-            keep = Remedy("a number or a named rule as lam to keep every step")
+            keep = Remedy("a fixed lam, or a rule other than 'auto', to keep every step")
             warning = Diagnosis("drift", finding, *smooth_penalty(setup), keep, step=step)
             return Retreat(step, self._kept[step], warning)
         steps = [step for step, then in far.items() if _lost_a_harmless_fit(then, now)]
@@ -97,8 +97,8 @@ class Checkpoints(Monitor):
             return Report(warnings=[Diagnosis("late-growth", finding, *remedies, step=_LATE)])
         if not options.method.two_sided and max(reach.values(), default=0.0) > 2 * size > 0:
             finding = (
-                "On its way x was over twice as large as it ended, so a subspace built without the"
-                " transpose may not suit A"
+                "An earlier iterate was over twice as large as the last, so a subspace built"
+                " without the transpose may not suit A"
             )
             warning = Diagnosis("unsuitable-subspace", finding, Remedy(method="h-lslu"))
             return Report(symptoms=lambda: [warning])
