@@ -77,7 +77,7 @@ class Choice:
         (problem, mu), auto = self._last, Remedy(lam="auto")
         if mu >= TOO_LARGE:
             finding = "noise_level is so large that the penalty alone decides x"
-            remedy = Remedy("the norm of the noise over that of b as noise_level, such as 0.01")
+            remedy = Remedy("a relative noise_level, |noise| / |b|, such as 0.01")
             return [Diagnosis("noise-level-too-large", finding, remedy)]
         if self._lam == "discrepancy" and mu == 0:
             finding = (
