@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOLVER_TESTS := $(addprefix tests/krylov/,iterations small reference)
+WORKERS := -n auto --maxprocesses 4 --dist worksteal
+SOLVER_TESTS := $(addprefix tests/krylov/,small reference iterations/test_methods.py \
+	iterations/test_classical.py)
 
 .PHONY: spectra test test-exhaustive test-portable test-oldest test-newest lint bench docs wheel-check
 
@@ -8,15 +10,15 @@ spectra: .venv/has-base
 	$(BIN)/lowprec reproduce spectra
 
 test: .venv/has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not exhaustive"
+	$(BIN)/pytest -q $(WORKERS) -m "not exhaustive"
 
 test-exhaustive: .venv/has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m exhaustive
+	$(BIN)/pytest -q $(WORKERS) -m exhaustive
 
 # The solvers again, with another BLAS kernel and on a processor without vector extensions.
 test-portable: .venv/has-test
 	OPENBLAS_CORETYPE=Sandybridge NUMBA_CPU_NAME=generic \
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not exhaustive" $(SOLVER_TESTS)
+	$(BIN)/pytest -q $(WORKERS) -m "not exhaustive" $(SOLVER_TESTS)
 
 test-oldest test-newest:
 	bash .ci/check-versions $(@:test-%=%)

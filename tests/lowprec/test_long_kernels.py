@@ -42,8 +42,8 @@ def lanes_used(monkeypatch):
     """Send products of any size to the float32 lanes, and list whether each attempt stood."""
     outcomes, attempt = [], _rounder.Rounder.try_lanes
 
-    def noted(*args):
-        outcomes.append(attempt(*args))
+    def noted(*args, **options):
+        outcomes.append(attempt(*args, **options))
         return outcomes[-1]
 
     monkeypatch.setattr(_rounder, "_LANES_FROM", 0)

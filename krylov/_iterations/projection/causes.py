@@ -87,6 +87,8 @@ def _misses_minimiser(setup: Setup, cycle: Cycle, gradient: float) -> list[Diagn
         not method.two_sided or setup.M or options.preconditioner
     ):
         cause, reason = "subspace", "ran out of new directions in a subspace without the minimiser"
+    elif setup.M:
+        cause, reason = "singular", "has nearly dependent directions, as when M is ill conditioned"
     else:
         return []
     finding = (

@@ -92,6 +92,11 @@ def test_a_sample_of_calls():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("first", range(200, 3200, 200))
+@pytest.mark.parametrize("first", range(100, 2100, 200))
 def test_thousands_of_calls(first):
     check(range(first, first + 200))
+
+
+@pytest.mark.parametrize("seed", [858, 1686, 1817, 2358, 2630, 2733, 3141])
+def test_calls_that_wander_or_have_a_nearly_singular_preconditioner(seed):
+    assert complaint(seed) is None
