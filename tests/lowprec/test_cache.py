@@ -103,7 +103,9 @@ def test_an_entry_follows_the_contents_of_callees_and_the_processor(tmp_path):
     assert answer() == "12.0 True"
     assert answer(NUMBA_CPU_NAME="generic") == "12.0 False"
     callee = copy / "_kernels" / "scalars.py"
-    callee.write_text(callee.read_text().replace("_shortcut(rule, a * b,", "_shortcut(rule, a / b,"))
+    callee.write_text(
+        callee.read_text().replace("_shortcut(rule, a * b,", "_shortcut(rule, a / b,")
+    )
     assert answer() == "3.0 False"
 
 
