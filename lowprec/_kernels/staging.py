@@ -8,7 +8,7 @@ they mean the same with any instruction set.
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba import types
@@ -166,7 +166,7 @@ def _wrapped(context: BaseContext, builder: ir.IRBuilder, kind: Any, code: ir.Va
     if kind == types.none:
         return None
     if isinstance(kind, types.BaseTuple):
-        parts = zip(kind.types, cgutils.unpack_tuple(builder, code), strict=True)
+        parts = zip(cast(Any, kind), cgutils.unpack_tuple(builder, code), strict=True)
         fields = [_wrapped(context, builder, *part) for part in parts]
         return getattr(kind, "instance_class", lambda *fields: fields)(*fields)
     if isinstance(kind, types.Array):
