@@ -73,6 +73,7 @@ def test_solve_equals_the_library(run, flags, options):
     assert f"residual:  {distance(A @ x, b):.3e}" in out
 
 
+@pytest.mark.exhaustive
 def test_bounds_and_a_preconditioner_reach_the_solver(run):
     assert run("solve p.mat --method mm --lam 0.01 --maxiter 9 --bounds 0:0.3 --out x.npy")[0] == 0
     assert (np.load("x.npy").min(), np.load("x.npy").max()) == (0, 0.3)
@@ -179,6 +180,7 @@ def test_the_benchmark_checks_its_answers(run, group):
     assert (status, "differ\n" in out, "\n----" in out) == (0, False, True)
 
 
+@pytest.mark.exhaustive
 def test_the_benchmark_counts_reductions(run):
     out = run("bench reductions --quick")[1]
     assert re.search(r"\nfgmres +1 +21\n", out)  # at step 20: a dot for each vector, and a norm

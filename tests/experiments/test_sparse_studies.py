@@ -43,6 +43,7 @@ def test_chen_and_carsons_figures(name, method, steps, error):
     assert found[1] == pytest.approx(error, abs=1)
 
 
+@pytest.mark.exhaustive
 def test_the_sparse_study_takes_files(run):
     scipy.io.mmwrite("mine.mtx", sp.coo_array(1e9 * (A50 + A50.T)))
     status, out = run("reproduce sparse mine.mtx --quick")

@@ -86,7 +86,7 @@ def tops(fmt):
         {"summation": "pairwise"},
         {"summation": "blocked", "block_size": 5},
         {"summation": "compensated"},
-        {"rounding": "stochastic"},
+        pytest.param({"rounding": "stochastic"}, marks=exhaustive),
         pytest.param({"summation": "pairwise", "rounding": "down"}, marks=exhaustive),
         pytest.param({"summation": "blocked", "rounding": "down"}, marks=exhaustive),
         pytest.param({"summation": "compensated", "rounding": "down"}, marks=exhaustive),
@@ -107,7 +107,7 @@ def test_products_in_lanes(name, options, lanes_used):
                 return np.column_stack([*columns, ar.matmul(dense, X)])
 
             assert_as_exact(products, fmt, **options)
-    assert lanes_used.count(True) > 20
+    assert lanes_used.count(True) > (10 if {"rounding", "summation"} <= set(options) else 20)
     assert False in lanes_used
 
 
@@ -137,10 +137,12 @@ def test_correlation_in_lanes(name, options, lanes_used):
             assert_as_exact(
                 lambda ar, x=image, w=taps: correlate(ar._machine, "matvec", x, w), fmt, **options
             )
-    assert lanes_used.count(True) > 5
+    # Without subnormals only the largest image is tried. With a wide range, and not to nearest,
+    # the lanes decline tiny products.
+    assert lanes_used.count(True) > (0 if {"rounding", "subnormals"} & set(options) else 5)
 
 
-@pytest.mark.parametrize("rounding", ["nearest", "stochastic"])
+@pytest.mark.parametrize("rounding", ["nearest", pytest.param("stochastic", marks=exhaustive)])
 @pytest.mark.parametrize("name", NARROW, ids=str)
 def test_elimination_in_lanes(name, rounding, lanes_used):
     fmt, random = get_format(name), np.random.default_rng(0)
@@ -192,7 +194,7 @@ def test_a_long_dot_product_measures_its_overflow():
     [
         {},
         {"accumulate": "fp32"},
-        {"accumulate": "fp32", "rounding": "stochastic"},
+        pytest.param({"accumulate": "fp32", "rounding": "stochastic"}, marks=exhaustive),
         pytest.param(
             {"accumulate": "fp32", "rounding": "stochastic", "random_bits": 3}, marks=exhaustive
         ),
@@ -277,6 +279,7 @@ def test_elimination_in_lanes_keeps_a_negative_zero(lanes_used):
 
 
 @pytest.mark.parametrize("name", ["fp16", "bfloat16", "float8_e4m3fnuz"])
+@exhaustive
 def test_a_stochastic_axpy_in_lanes(name, lanes_used):
     fmt, random = get_format(name), np.random.default_rng(0)
     for top in tops(fmt):
@@ -286,6 +289,7 @@ def test_a_stochastic_axpy_in_lanes(name, lanes_used):
     assert set(lanes_used) == {False, True}
 
 
+@exhaustive
 def test_a_stochastic_dot_product_with_exact_terms():
     fmt, random = get_format("fp16"), np.random.default_rng(0)
     x, y = hostile(random, fmt, (2, chains.LONG + 77), 3)

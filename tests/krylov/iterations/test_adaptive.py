@@ -27,6 +27,7 @@ def rises(before, x):
 
 @pytest.mark.parametrize("method", ["irw-fcmrh", "irw-flslu"])
 @pytest.mark.parametrize("x0", [None, SPECTRA.x_true / 2 + 0.01])
+@pytest.mark.exhaustive
 def test_a_restart_follows_the_first_step_that_raises_the_majorant(method, x0):
     options = WEIGHTED | {"x0": x0, "maxiter": 30}
     _, plain = solve(SPECTRA.A, SPECTRA.b, method, LAM, **options)

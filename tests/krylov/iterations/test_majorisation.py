@@ -97,6 +97,7 @@ def test_bounds_hold_in_the_format():
 
 
 @pytest.mark.parametrize("method", MM)
+@pytest.mark.exhaustive
 def test_eight_directions_in_eight_bits_match_fifty_in_double(method):
     p = krylov.problems.stars(64, seed=7)
     ours = krylov.solve(p.A, p.b, method, noise_level=0.01, basis_format="q43")
@@ -117,6 +118,7 @@ def test_the_default_stops_where_l1_would_only_add_noise():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.exhaustive
 def test_the_default_does_not_stop_before_noisy_stars_are_fitted(seed):
     p = krylov.problems.stars(32, noise_level=0.1, seed=seed)
     ours = krylov.solve(p.A, p.b, "mm", noise_level=0.1)

@@ -81,7 +81,12 @@ def test_rank_deficient(method, seed):
 
 @every_method
 @pytest.mark.parametrize(
-    ("of_A", "of_b"), [(1, 1e-150), (1, 1e150), (1e-150, 1e-150), (1e150, 1e150)]
+    ("of_A", "of_b"),
+    [
+        (1, 1e-150),
+        (1, 1e150),
+        *(pytest.param(s, s, marks=pytest.mark.exhaustive) for s in (1e-150, 1e150)),
+    ],
 )
 def test_extreme_scales(method, of_A, of_b):
     A = suited(A6, method)
