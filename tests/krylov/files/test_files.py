@@ -244,7 +244,10 @@ def test_v73_without_h5py(monkeypatch):
 @pytest.mark.skipif(not SAMPLES.is_dir(), reason="the samples are absent")
 def test_samples():
     circuit = SAMPLES / "jpwh_991.mtx"
-    assert (read_matrix(str(circuit)) != scipy.io.mmread(circuit)).nnz == 0
+    rows, columns, values = np.loadtxt(circuit, comments="%")[1:].T
+    expected = np.zeros((991, 991))
+    expected[rows.astype(int) - 1, columns.astype(int) - 1] = values
+    np.testing.assert_array_equal(read_matrix(str(circuit)).toarray(), expected)
     image = SAMPLES / "satellite.mat"
     np.testing.assert_array_equal(read_matrix(str(image)), scipy.io.loadmat(image)["image"])
     matrix, b, x_true = read_system(str(SAMPLES / "tomo32.mat"))
