@@ -1,5 +1,6 @@
 """One look for every figure. Nothing here needs a display."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from krylov._frontend import Chart, draw, files, get_method, plain_ticks
+from krylov._frontend import Chart, draw, files, plain_ticks
 
 from .text import write_csv
 
@@ -24,15 +25,9 @@ BLUE, SKY, GREEN, ORANGE = "#0072B2", "#56B4E9", "#009E73", "#E69F00"
 RED, PURPLE, GREY, BLACK = "#D55E00", "#CC79A7", "#888888", "#000000"
 PALETTE = (BLACK, BLUE, SKY, GREEN, ORANGE, RED, PURPLE, GREY)
 
-_COLOURS = {
-    (False, None): BLUE,
-    (False, "h"): SKY,
-    (True, None): RED,
-    (True, "h"): ORANGE,
-    (True, "irw"): GREEN,
-}
-# The methods that keep no basis.
+_COLOURS = {"": BLUE, "h-": SKY, "f": RED, "h-f": ORANGE, "irw-f": GREEN}  # by a name's prefix
 _OTHERS = {
+    "mm": (PURPLE, "-"),
     "fista": (BLACK, "-."),
     "sparsa": (GREY, "-."),
     "cg": (BLACK, "-"),
@@ -79,14 +74,11 @@ def label(method: str) -> str:
 
 def line(method: str) -> Style:
     """Return a method's line: the colour tells the variant, and the dashes the family."""
-    parts = get_method(method)
-    if parts.family in _OTHERS:
-        colour, dashes = _OTHERS[parts.family]
-    elif parts.family == "mm":
-        colour, dashes = PURPLE, "-"
-    else:
-        colour, dashes = _COLOURS[parts.flexible, parts.penalty], ":" if parts.eliminates else "-"
-    style = _SKETCHES.get(parts.name.partition("-")[0], dashes)
+    name = method.removeprefix("ss-").removeprefix("sp-")
+    dotted = name.endswith(("cmrh", "lslu"))
+    prefix = re.sub("cmrh|lslu|gmres|lsqr", "", name)
+    colour, dashes = _OTHERS.get(name) or (_COLOURS[prefix], ":" if dotted else "-")
+    style = _SKETCHES.get(method.partition("-")[0], dashes)
     width = 1.7 if style == ":" else 1.3
     return {"color": colour, "linestyle": style, "linewidth": width, "label": label(method)}
 

@@ -5,18 +5,18 @@ from typing import TypeAlias
 
 from lowprec._arguments import suggestion
 
-from ._given.algorithm import Algorithm
 from ._iterations.classical import family as classical
 from ._iterations.mm import family as mm
 from ._iterations.own import own
 from ._iterations.projection import family as projection
 from ._method import Function, Method
+from ._request.algorithm import Algorithm
 
 MethodLike: TypeAlias = str | Function | Method
 
 _ALL = [*projection.METHODS, *classical.PROXIMAL, *mm.METHODS, *classical.METHODS]
 # The paper's methods come first.
-_BY_NAME = {method.name: method for method in sorted(_ALL, key=lambda method: method.refined)}
+_BY_NAME = {it.name: it for it in sorted(_ALL, key=lambda it: it.name.startswith("sp-"))}
 METHODS = tuple(_BY_NAME)
 
 

@@ -8,12 +8,11 @@ from lowprec import Arithmetic, Format, get_format
 from lowprec._backend import settings_of
 
 from ._diagnosis import MORE_PRECISION, MORE_RANGE, Diagnosis, Remedy, diagnosis
-from ._given.algorithm import Algorithm
 from ._given.data import Data
 from ._given.parts import EXACT, PARTS, SETTINGS, Parts, in_format
 from ._methods import get_method
+from ._request.algorithm import Algorithm
 from ._request.combinations import lacked, settle
-from ._request.idle import idle_options
 from ._request.options import OPTIONS
 
 _WIDER = ("fp16", "fp32", "fp64")
@@ -69,7 +68,7 @@ class Call:
             keywords |= {n: OPTIONS[n].default for n in lacked(method, given) if n not in changes}
             given |= {k: v for k, v in keywords.items() if k in OPTIONS}
             options = settle(method, given, self.data, self.parts)
-            if "M" in keywords and "side" in idle_options(options):
+            if "M" in keywords and "side" in options.idle:
                 keywords["side"] = "right"
         return keywords
 

@@ -15,6 +15,7 @@ from . import solving
 from .options import Commands, add_command, given, solver_options
 from .own_method import HELP, method_from
 
+_MM = ("mm", "ss-mm", "sp-mm")
 _STEPS = 30
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 _COLOURS = ("red", "green", "blue")
@@ -58,7 +59,7 @@ def _run(options: argparse.Namespace) -> None:
     )
     height, width, colours = blurred.pixels.shape
     start = files.read_picture(options.x0, blurred) if options.x0 else None
-    if start is None and get_method(method_from(options.method)).kind == "mm":
+    if start is None and get_method(method_from(options.method)).name in _MM:
         start = blurred.pixels  # It penalises the whole of x, so this only saves steps.
     with solving.plain_warnings():
         values = _with_defaults(vars(options) | {"x0": None})
@@ -116,7 +117,7 @@ def _with_defaults(values: dict[str, object]) -> dict[str, object]:
     """Fill in what makes a method safe on a photograph, where the user has not chosen."""
     method = get_method(method_from(values["method"]))
     defaults: dict[str, object] = {"maxiter": _STEPS, "scale": not values["no_scale"]}
-    if method.kind == "mm" and not given(values, ["transform"]):
+    if method.name in _MM and not given(values, ["transform"]):
         defaults["regularizer"] = "tv"
     if not (method.chooses_lam or given(values, ["lam", "maxiter", "rtol", "normal_rtol"])):
         defaults["stop"] = "discrepancy"  # or it would go on to fit the noise

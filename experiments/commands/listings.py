@@ -8,8 +8,6 @@ from krylov._frontend import get_method
 from ..text import plain_table
 from .options import Commands, add_command
 
-_PENALTY = {None: "none", "h": "Tikhonov", "irw": "reweighted", "l1": "l1", "l2": "fixed Tikhonov"}
-
 
 def register(commands: Commands) -> None:
     """Add the command."""
@@ -22,11 +20,9 @@ def _methods(_: argparse.Namespace) -> None:
             method.name,
             method.process,
             "any" if method.two_sided else "square",
-            _PENALTY[method.penalty],
-            *(
-                "yes" if has else "no"
-                for has in (method.flexible, method.sketched, not method.takes_norms)
-            ),
+            method.objective.name,
+            *("yes" if option in method.takes else "no" for option in ("direction", "sketch_size")),
+            "no" if method.takes_norms else "yes",
         ]
         for method in map(get_method, krylov.METHODS)
     ]

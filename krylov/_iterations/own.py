@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from lowprec import Arithmetic, Array, Operator
-from lowprec._backend import Doubles, array_of, double_norm, native_dot, peak, values_of
+from lowprec import Arithmetic, Array, Events, Operator
+from lowprec._backend import Doubles, double_norm, native_dot, peak, values_of
 
-from .._diagnosis import Diagnosis, Remedy
-from .._given.algorithm import Algorithm
+from .._diagnosis import Diagnosis, Remedy, diagnosis
 from .._given.data import Data
-from .._halt import Exhausted, NotFinite, Returned, Stuck, Underflow, Vanished, finite
+from .._halt import Exhausted, Halt, NotFinite, Returned, Stuck, Underflow, Vanished, finite
 from .._method import FILLED, Function, Method, Step, keywords
 from .._penalties.regularizers import Lp, Unweighted
+from .._request.algorithm import Algorithm
 from .._request.options import Options
 from .._spaces.ranges import with_peak
+from .objective import Hybrid, Objective
 from .protocol import Iterate, Setup
 from .true_residual import TrueResidual
 
@@ -48,6 +49,28 @@ class Own(Algorithm):
             return f"{option} does not apply to {self.name!r}, which has no parameter of that name"
         return super().refusal(option, instead)
 
+    def object_to(self, option: str) -> None:
+        """Refuse it, since the function cannot receive it."""
+        raise ValueError(self.refusal(option, ""))
+
+    def may_have_arrived(self, halt: Halt, events: Events) -> bool:
+        """A plain recurrence meets the solution by dividing zero by zero."""
+        return isinstance(halt, NotFinite | Underflow) and not events.overflow
+
+    def amended(self, warning: Diagnosis, events: Events) -> Diagnosis:
+        """Suspect the function too."""
+        if warning.cause == "residual-gap":
+            finding = warning.finding + " or a fault in its formula"
+            return diagnosis(warning.cause, finding, warning.remedies, warning.figures)
+        if warning.cause == "not-finite" and (events.invalid or events.divide_by_zero):
+            return Diagnosis(
+                warning.cause,
+                "The method divided by zero or made a NaN, so {reason}; result.events says where",
+                Remedy("`raise krylov.Breakdown(...)` where a divisor can vanish"),
+                **warning.figures,
+            )
+        return warning
+
     def parts_used(self, options: Options) -> set[str]:
         """With `parts` in hand, it may use any."""
         if "parts" in self.takes:
@@ -55,18 +78,26 @@ class Own(Algorithm):
         return super().parts_used(options)
 
 
+class _Assumed(Hybrid):
+    """A user's method has not said what it penalises. Without a regularizer, x is the guess."""
+
+    known = False
+
+    def penalty(self, x: Doubles) -> float:
+        is_guessed = "regularizer" not in self._setup.options.method.takes
+        return super().penalty(x) if is_guessed else math.nan
+
+
 def own(method: Method) -> Own:
     """Declare a user's method."""
     takes = {"restart", *(name for name in keywords(method.function) if name in FILLED)}
     return Own(
         name=method.name,
-        family=method.name,
-        kind="own",
         process="your own",
         steps=on_residual(method.function),
         takes=takes,
         needs_size_of_M=True,
-        penalty="h" if "lam" in takes else None,
+        objective=_Assumed if "lam" in takes else Objective,
         version=method.version,
         function=method.function,
     )
@@ -101,7 +132,7 @@ def _cycles(function: Function, setup: Setup) -> Iterator[Iterate]:
         if "noise_level" in arguments and options.noise_level is not None:
             arguments["noise_level"] = options.noise_level / size
         cycle = _Cycle(setup, x, magnified, size / (double_norm(b) or 1.0), true_residual)
-        last = yield from cycle.steps(function(A, array_of(system.ar, b.copy()), **arguments))
+        last = yield from cycle.steps(function(A, Array(system.ar, b.copy()), **arguments))
         if np.array_equal(last.x, x):
             raise Stuck("a whole cycle no longer changes x")
         x = last.x

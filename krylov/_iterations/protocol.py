@@ -14,11 +14,10 @@ from .._given.adjoints import unmatched
 from .._given.data import Data
 from .._given.parts import Parts
 from .._halt import Halt
-from .._penalties.regularizers import Unweighted
 from .._request.options import Bounds, Options
 from .._results.factorization import Factorization
 from .._spaces.preconditioners import Preconditioner
-from .._spaces.systems import System, make_system
+from .._spaces.systems import PreconditionedSystem, System
 from .weights import Reweighting
 
 ATTAINABLE = 30  # times the coarsest format's eps: a residual that rounding alone explains
@@ -55,8 +54,8 @@ class Setup:
     @functools.cached_property
     def adjoint_warnings(self) -> list[Diagnosis]:
         """Of the operators whose transposes the run relies on, those that fail a test in double."""
-        options, method = self.options, self.options.method
-        if not (method.two_sided or method.own or options.normal_rtol):
+        options = self.options
+        if options.method.for_rectangles and not options.normal_rtol:
             return []
         return unmatched(A=self.data.A, L=options.regularizer.L)
 
@@ -96,9 +95,10 @@ class Setup:
 
     def _system(self, parts: Parts) -> System:
         options, method = self.options, self.options.method
-        regularizer = Unweighted() if method.own else options.regularizer  # which is its own affair
-        left = options.side == "left" and method.has_sides
-        return make_system(parts, self.data, method, regularizer, self.M, left)
+        if self.M is None:
+            return method.system(parts, self.data, options.regularizer)
+        left = options.side == "left"
+        return PreconditionedSystem(parts, self.data, self.M, left, method.two_sided)
 
 
 class Iterate:

@@ -5,10 +5,11 @@ from typing import Any
 
 from lowprec._arguments import is_operator
 
-from .._given.algorithm import Algorithm
 from .._given.data import Data, has_transpose
 from .._given.parts import Parts
 from .._spaces.preconditioners import check_fit
+from .algorithm import Algorithm
+from .idle import idle_options
 from .options import OPTIONS, Options, check_values
 
 
@@ -21,13 +22,12 @@ def settle(method: Algorithm, given: Mapping[str, object], data: Data, parts: Pa
     options = Options(method, **values, adaptive=_adaptive(method, values))
     if options.adaptive:
         setattr(options, options.adaptive, None)
-    if method.kind not in ("mm", "own") and (options.restart or 0) >= options.maxiter:
-        options.restart, options.unreached_restart = None, options.restart
     _check_matrix(options, data, parts)
     method.settle(options, data)
     _check_stopping(options)
     if options.M is not None:
         _check_preconditioner(options, data)
+    options.idle = idle_options(options)
     return options
 
 
@@ -43,22 +43,24 @@ def lacked(method: Algorithm, values: Mapping[str, object]) -> list[str]:
 
 def _is_implied(method: Algorithm, name: str, value: object) -> bool:
     """Tell whether a value only says what a method that lacks the option does anyway."""
-    if name == "sketch" and method.sketched and name not in method.takes:
-        return _is(value, "countsketch")
-    return name == "lam" and name not in method.takes and _is(value, "auto")
+    return name not in method.takes and _is(value, {"lam": "auto", **method.implies}.get(name))
 
 
-def settle_lam(options: Options, data: Data) -> None:
-    """Fill in and check how a method that can choose lam is to choose it."""
-    if not options.method.chooses_lam:
-        return
+def drop_unreached_restart(options: Options) -> None:
+    """Spare a run the work of restarting if `maxiter` comes first."""
+    if (options.restart or 0) >= options.maxiter:
+        options.restart, options.unreached_restart = None, options.restart
+
+
+def settle_lam(options: Options, data: Data, gcv_weight: str) -> None:
+    """Fill in and check how a method is to choose lam. `gcv_weight` is its default."""
     options.lam = "auto" if options.lam is None else options.lam
     if options.lam == "optimal" and data.x_true is None:
         raise ValueError("lam='optimal' needs x_true; give it, or use lam='auto'")
     if options.gcv_weight is not None and options.lam != "wgcv":
         raise ValueError("gcv_weight applies only with lam='wgcv'")
     if options.gcv_weight is None and options.lam == "wgcv":
-        options.gcv_weight = "dimension" if options.method.eliminates else "adaptive"
+        options.gcv_weight = gcv_weight
 
 
 def settle_sketch(options: Options, data: Data, good: int) -> None:
@@ -113,7 +115,7 @@ def _check_matrix(options: Options, data: Data, parts: Parts) -> None:
 
 
 def _check_stopping(options: Options) -> None:
-    if options.stop == "gcv" and (not options.method.projects or options.restart):
+    if options.stop == "gcv" and ("gcv" not in options.method.takes or options.restart):
         raise ValueError(
             "stop='gcv' needs a method that keeps its whole basis, such as lsqr or gmres without"
             " restart; use stop='discrepancy'"
@@ -127,11 +129,6 @@ def _check_preconditioner(options: Options, data: Data) -> None:
     left = options.side == "left"
     assert options.M is not None
     check_fit(options.M, data, left, transposed=options.method.two_sided)
-    if options.transforms and not options.method.own:
-        raise ValueError(
-            "M cannot be combined with TV or a regularizer's L, because the method already uses"
-            " that matrix as its preconditioner; drop M"
-        )
     if left and (options.lam or options.stop):
         raise ValueError(
             "M on the left changes the residual, so that lam and stop lose their meaning; use"

@@ -15,30 +15,20 @@ def idle_options(options: Options) -> dict[str, str]:
         chooses or options.stop == "discrepancy" or "noise_level" in method.takes
     ):
         idle["noise_level"] = "only lam='auto', lam='discrepancy' and stop='discrepancy' use it"
-    samples = method.sketched or options.adaptive or (method.quasi and options.lam == "auto")
-    if not (samples or "seed" in method.takes or _is_zero(options.seed)):
+    if not (_is_zero(options.seed) or method.is_random(options)):
         idle["seed"] = "it seeds only a sketch, and stochastic rounding has Arithmetic(seed=...)"
     if options.side == "left" and options.M is None:
         idle["side"] = "there is no M"
-    elif options.side == "left" and not method.has_sides:
-        idle["side"] = f"{method.name!r} applies M in only one way"
-    takes_none = not (method.penalty or method.projects)  # a projection method speaks for itself
-    if takes_none and not method.own and getattr(options.regularizer, "p", 1) != 1:
-        idle["regularizer"] = f"{method.name!r} has no penalty"
-    return idle
+    return idle | options.idle
 
 
 def idle_warnings(options: Options, parts: Parts, supplied: Container[str]) -> Iterator[Diagnosis]:
-    """Warn of each idle option that is not among those `supplied`, and of each unused part.
-
-    A user's method refuses such an option, since its function cannot receive it.
-    """
+    """Warn of each idle option that is not among those `supplied`, and of each unused part."""
     method = options.method
-    for name, reason in idle_options(options).items():
+    for name, reason in options.idle.items():
         if name in supplied:
             continue
-        if method.own:
-            raise ValueError(method.refusal(name, ""))
+        method.object_to(name)
         yield Diagnosis(
             "no-effect",
             "{option} has no effect here, because {reason}",

@@ -24,7 +24,6 @@ from lowprec._arguments import (
 )
 from lowprec._backend import Doubles
 
-from .._given.algorithm import Algorithm
 from .._given.data import Data, checked_vector
 from .._penalties.regularizers import TV, Regularizer, Unweighted, get_regularizer
 from .._small.rules import RULES
@@ -32,6 +31,7 @@ from .._spaces.bases import SCHEMES
 from .._spaces.directions import DIRECTIONS
 from .._spaces.preconditioners import PreconditionerLike, checked_preconditioner
 from .._spaces.sketches import SKETCHES
+from .algorithm import Algorithm
 
 Bounds = tuple[Doubles | float, Doubles | float]
 Check = Callable[[Any, str], object]
@@ -290,6 +290,12 @@ class Options:
     progress: bool = _option(False, boolean)
     adaptive: str | None = None  # the option that was "adaptive", which now holds a number
     unreached_restart: int | None = None  # one that was dropped, since maxiter comes first
+    idle: dict[str, str] = field(default_factory=dict)  # why each of these can have no effect
+
+    @property
+    def fixed_lam(self) -> float:
+        """`lam` if it is a number, and otherwise 0."""
+        return self.lam if isinstance(self.lam, float) else 0.0
 
     @property
     def transforms(self) -> bool:

@@ -24,6 +24,7 @@ class Advice:
         self,
         setup: Setup,
         stopping: Stopping | None,
+        report: Report,
         ending: Ending,
         halt: Halt | None,
         iterate: Iterate,
@@ -31,14 +32,14 @@ class Advice:
     ) -> None:
         self._setup, self._options, self._method = setup, setup.options, setup.options.method
         self._stopping, self._status, self._halt = stopping, ending.status, halt
-        self._iterate, self._true = iterate, true
+        self._iterate, self._true, self._report = iterate, true, report
         self._eps = max(format.eps for format in setup.parts.iterating)
         self._floor = setup.attainable
         self._solved = true <= self._floor
 
-    def warnings(self, steps: int, report: Report, residuals: Doubles) -> list[Diagnosis]:
+    def warnings(self, steps: int, residuals: Doubles) -> list[Diagnosis]:
         """Return the warnings, causes before their effects. `residuals` is the history's."""
-        setup, solved = self._setup, self._solved
+        setup, solved, report = self._setup, self._solved, self._report
         if self._status == "converged":  # checked, so nothing on the way there matters
             return [*report.warnings, *([] if solved else setup.adjoint_warnings)]
         found = [*of_range(setup, self._status, self._halt, steps, self._floor if solved else 0.0)]
@@ -50,7 +51,7 @@ class Advice:
         if not (solved or causes):
             found += report.symptoms()
         if self._status not in ("overflow", "underflow"):
-            found += self._of_residual(report, steps)
+            found += self._of_residual(steps)
         found += self._of_unreached_restart()
         if not found and self._true > _WORKING * self._eps:
             found += report.norm_symptoms()
@@ -102,7 +103,12 @@ class Advice:
         if halt and halt.diagnosis:
             yield halt.diagnosis
         elif self._status == "breakdown" and not isinstance(halt, Exhausted):
-            yield self._of_nan()
+            yield Diagnosis(
+                "not-finite",
+                "The run failed because {reason}; check A, M and the regularizer for NaN and"
+                " infinity",
+                reason=str(halt),
+            )
         elif explained:
             return
         elif self._status == "breakdown" and isinstance(halt, Breakdown):
@@ -164,21 +170,6 @@ class Advice:
         beyond = self._status == "maxiter" and 0 < self._options.rtol < eps / 4
         return bool(beyond and stopping and self._backward_errors(stopping)[0] <= _WORKING * eps)
 
-    def _of_nan(self) -> Diagnosis:
-        events, reason = self._setup.events, str(self._halt)
-        if self._method.own and (events.invalid or events.divide_by_zero):
-            return Diagnosis(
-                "not-finite",
-                "The method divided by zero or made a NaN, so {reason}; result.events says where",
-                Remedy("`raise krylov.Breakdown(...)` where a divisor can vanish"),
-                reason=reason,
-            )
-        return Diagnosis(
-            "not-finite",
-            "The run failed because {reason}; check A, M and the regularizer for NaN and infinity",
-            reason=reason,
-        )
-
     def _misses_the_noise(self) -> bool:
         asked = self._options.stop == "discrepancy"
         return bool(asked and self._stopping and not self._stopping.fits_the_noise(self._true))
@@ -234,14 +225,19 @@ class Advice:
         return self._true / reach, size / reach, size / (self._true or 1.0)
 
     def _shows_rounding(self) -> bool:
-        """Tell whether values left a format's best range, or an exact estimate left the truth."""
+        """Tell whether values left a format's best range, or the recurrences left the truth."""
         setup = self._setup
         if setup.events.underflow or setup.events.overflow or list(of_tapering(setup)):
             return True
-        inexact = self._method.eliminates or setup.system.residual_is_transformed
-        return not inexact and self._true > 2 * self._iterate.residual
+        return (implied := self._implied()) is not None and self._true > 2 * implied
 
-    def _of_residual(self, report: Report, steps: int) -> Iterator[Diagnosis]:
+    def _implied(self) -> float | None:
+        """Return the relative residual that the method's recurrences imply, if they do."""
+        if self._setup.system.residual_is_transformed:
+            return None
+        return self._report.implied() if self._report.implied else self._iterate.residual
+
+    def _of_residual(self, steps: int) -> Iterator[Diagnosis]:
         options, true, estimate = self._options, self._true, self._iterate
         if self._misses_the_noise():
             yield Diagnosis(
@@ -253,7 +249,7 @@ class Advice:
                 noise_level=options.noise_level,
             )
         elif self._status != "stalled" and not self._solved and true > 2 * estimate.residual:
-            yield from self._of_estimate(report.implied() if report.implied else None, steps)
+            yield from self._of_estimate(steps)
         if self._stopping and true > 2 * max(self._starting_residual(), 1.0):
             yield Diagnosis(
                 "diverged",
@@ -272,19 +268,18 @@ class Advice:
     def _minimal_residual_method(self, square: bool = True) -> str:
         """Return a method for the same problem that lowers its objective at every step."""
         if self._iterate.lam:
-            return "h-lsqr" if self._method.penalty in ("h", "l2") else "irw-flsqr"
+            return "h-lsqr" if self._method.objective.quadratic else "irw-flsqr"
         return "gmres" if square and self._method.for_rectangles else "lsqr"
 
-    def _of_estimate(self, implied: float | None, steps: int) -> Iterator[Diagnosis]:
+    def _of_estimate(self, steps: int) -> Iterator[Diagnosis]:
         options, true, estimate = self._options, self._true, self._iterate.residual
-        if implied is None:
+        if not steps or (implied := self._implied()) is None:
             return
         if true > 2 * implied:
-            cause = "or a fault in its formula" if self._method.own else ""
             yield Diagnosis(
                 "residual-gap",
                 "The method's estimate of the residual is {own:.3g}, but the true residual is"
-                " {true:.3g}. The gap comes from " + f"rounding errors {cause}".strip(),
+                " {true:.3g}. The gap comes from rounding errors",
                 *([] if options.restart else [Remedy(restart=max(min(steps // 2, 20), 1))]),
                 MORE_PRECISION,
                 own=implied,

@@ -5,7 +5,6 @@ import numpy as np
 from lowprec import Events
 from lowprec._backend import double_norm, watch
 
-from .._given.algorithm import Algorithm
 from .._given.data import Data
 from .._given.parts import Parts
 from .._halt import Exhausted, Halt
@@ -58,15 +57,16 @@ def run(parts: Parts, data: Data, options: Options, observer: Observer | None) -
             true = data.relative_residual(iterate.x)
         steps, best = len(record.rows), record.best(iterate)
         report = _report(setup, steps, iterate)
-        history, advice = record.history(), Advice(setup, stopping, ending, halt, iterate, true)
-        warnings = advice.warnings(taken, report, history.residual)
+        history = record.history()
+        advice = Advice(setup, stopping, report, ending, halt, iterate, true)
+        found = [*advice.warnings(taken, history.residual), *([retreat.warning] if retreat else [])]
     setup.monitors.clear()  # they hold the setup, and that circle would keep the bases alive
     result = Result(
         method=options.method.name,
         x=iterate.x / data.units.of_x,
         iterations=steps,
         status=ending.status,
-        message=_message(ending, steps, true, events, options.method),
+        message=_message(ending, steps, true, events),
         events=events,
         counts=parts.counts() - counts_before,
         rounded_once=tuple(sorted(setup.system.rounded_once)),
@@ -76,7 +76,7 @@ def run(parts: Parts, data: Data, options: Options, observer: Observer | None) -
         best_error=best.error if best else None,
         factorization=report.factorization,
         true_residual=true,
-        warnings=(*warnings, retreat.warning) if retreat else tuple(warnings),
+        warnings=tuple(options.method.amended(warning, events) for warning in found),
         arithmetic=parts.described(options.method.parts_used(options)),
         method_version=options.method.version,
     )
@@ -94,12 +94,7 @@ def _report(setup: Setup, steps: int, iterate: Iterate) -> Report:
         next((report.factorization for report in reports if report.factorization), None),
         [*setup.warnings, *(warning for report in reports for warning in report.warnings)],
         lambda: next(filter(None, (report.symptoms() for report in reports)), []),
-        next(
-            (report.implied for report in reports if report.implied),
-            lambda: (
-                iterate.residual if steps and not setup.system.residual_is_transformed else None
-            ),
-        ),
+        next((report.implied for report in reports if report.implied), None),
         lambda: next(filter(None, (report.norm_symptoms() for report in reports)), []),
         lambda halt: next(filter(None, (report.cause(halt) for report in reports)), []),
     )
@@ -111,9 +106,9 @@ def _may_retreat(ending: Ending, halt: Halt | None, options: Options) -> bool:
     return not (failed or options.rtol or options.normal_rtol or options.stop)
 
 
-def _message(ending: Ending, steps: int, true: float, events: Events, method: Algorithm) -> str:
+def _message(ending: Ending, steps: int, true: float, events: Events) -> str:
     message = f"After {steps} {'step' if steps == 1 else 'steps'}: {ending.reason}."
-    if ending.status in ("converged", "stalled", "breakdown", "underflow") or method.own:
+    if ending.status in ("converged", "stalled", "breakdown", "underflow"):
         message += f" The true relative residual is {true:.3g}."
     if (first := events.first_overflow) and ending.status != "overflow":
         message += f" {first.format} overflowed on the way, first in {first}."

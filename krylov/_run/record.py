@@ -9,7 +9,6 @@ import numpy as np
 from lowprec._backend import Doubles, double_norm
 
 from .._halt import Halt
-from .._iterations.objective import Objective
 from .._iterations.protocol import Iterate, Setup
 from .._results.result import History, State
 
@@ -42,7 +41,7 @@ class Record:
         """Take the starting point."""
         self._iterates.append((0, first))
         if self._setup.options.diagnostics:
-            self._objective = Objective(self._setup, first.x)
+            self._objective = self._setup.options.method.objective(self._setup, first.x)
 
     def add(self, iterate: Iterate) -> None:
         """Take a step."""

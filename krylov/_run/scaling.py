@@ -3,7 +3,6 @@
 import contextlib
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +10,11 @@ from lowprec import Events
 from lowprec._arguments import is_operator
 from lowprec._backend import FP64, Doubles, double_norm, peak, power_of_two
 
-from .._given.algorithm import Algorithm
 from .._given.data import Data, Units, scaled_matrix
 from .._given.parts import Parts
 from .._halt import Halt
 from .._iterations.protocol import Setup
+from .._request.algorithm import Sizes
 from .._request.options import Options
 from .._spaces.spectrum import rough_norm
 from .._spaces.systems import System
@@ -28,27 +27,8 @@ _POWER_STEPS = 3
 
 def wants_scaling(options: Options, data: Data, parts: Parts) -> bool:
     """Tell whether to scale. In double it costs nothing, and spares recurrences their squares."""
-    squares = options.method.kind in ("classical", "mm") and parts.default.format.precision == 53
+    squares = options.method.scales_in_double and parts.default.format.precision == 53
     return options.scale or (squares and not 1 / _EXTREME < data.b_peak < _EXTREME)
-
-
-class _Targets(NamedTuple):
-    """The sizes that suit a method in a format whose largest useful value is ``root**2``."""
-
-    root: float
-    norm_of_A: float
-    largest_norm: float  # that the matrix of the system may have
-    squares: bool  # whether it squares norms, which must then fit
-    recurs: bool  # whether it does so in a recurrence, and not on the unit vectors of a basis
-
-
-def _targets(method: Algorithm, root: float) -> _Targets:
-    # The small entries of a basis gain from a large A. A recurrence multiplies by A again and
-    # again, so there its norm stays near 1.
-    squares = method.takes_norms
-    if method.projects:
-        return _Targets(root, max(root / 4, 1.0), root if squares else root**2 / 4, squares, False)
-    return _Targets(root, 1.0, 2.0, squares, squares)
 
 
 def scaled(data: Data, options: Options, parts: Parts) -> tuple[Data, Options]:
@@ -57,19 +37,19 @@ def scaled(data: Data, options: Options, parts: Parts) -> tuple[Data, Options]:
         raise ValueError("scale=True needs the matrix itself, not an operator that has rounded it")
     method, formats = options.method, parts.iterating
     root = math.sqrt(min(_WIDE, *(_PRECISE if it.tapered else it.max for it in formats)))
-    targets = _targets(method, root)
-    size_of_b = _size_of_residuals(data, options, targets)
+    targets = method.sizes(root)
+    size_of_b = _size_of_residuals(data, options, targets.squares, root)
     of_A = power_of_two(targets.norm_of_A, _norm_with_penalty(data, options))
     units, of_M = Units(of_A, power_of_two(root / 2, size_of_b)), 1 / of_A
     is_narrow = any(it.tapered or it.max < _WIDE**2 for it in formats)
     if is_narrow and (options.M is not None or options.transforms):
         with contextlib.suppress(Halt), np.errstate(all="ignore"):  # the run will report it
-            units, of_M = _for_system(data, options, units, targets)
+            units, of_M = _for_system(data, options, units, targets, root)
     elif is_narrow and targets.recurs and not method.two_sided:
         first = units.of_b * _after_a_gradient_step(data)  # it may grow before it falls
         units = Units(of_A, units.of_b * (power_of_two(root / 8, first) if first > root else 1))
-    if method.own and isinstance(options.lam, float):
-        # Its penalty is unknown, and only equal factors leave every penalty's minimiser alone.
+    if isinstance(options.lam, float) and not method.objective.known:
+        # Only equal factors leave every penalty's minimiser alone.
         both = power_of_two(math.sqrt(units.of_A) * math.sqrt(units.of_b), 1.0)
         units, of_M = Units(both, both), 1 / both
     return _in_units(data, options, units, of_M)
@@ -77,16 +57,14 @@ def scaled(data: Data, options: Options, parts: Parts) -> tuple[Data, Options]:
 
 def _norm_with_penalty(data: Data, options: Options) -> float:
     """Return the norm of A, or the root of a Tikhonov parameter that far outweighs it."""
-    norm, lam = rough_norm(data), options.lam
-    quadratic = options.method.penalty in ("l2", "h") and not options.transforms
-    return (
-        math.sqrt(lam) if quadratic and isinstance(lam, float) and lam > 16 * norm * norm else norm
-    )
+    norm, lam = rough_norm(data), options.fixed_lam
+    quadratic = options.method.objective.quadratic and not options.transforms
+    return math.sqrt(lam) if quadratic and lam > 16 * norm * norm else norm
 
 
-def _size_of_residuals(data: Data, options: Options, targets: _Targets) -> float:
+def _size_of_residuals(data: Data, options: Options, squares: bool, root: float) -> float:
     """Return the size of b, or of a first residual that could overflow beside it."""
-    size, room = (double_norm, 2.0) if targets.squares else (peak, max(targets.root / 4, 2.0))
+    size, room = (double_norm, 2.0) if squares else (peak, max(root / 4, 2.0))
     start = np.zeros(data.n) if data.x0 is None else data.x0
     first = size(data.residual(np.clip(start, *options.bounds) if options.bounds else start))
     return first if first > room * size(data.b) else size(data.b)
@@ -103,10 +81,10 @@ def _after_a_gradient_step(data: Data) -> float:
 
 
 def _for_system(
-    data: Data, options: Options, units: Units, targets: _Targets
+    data: Data, options: Options, units: Units, targets: Sizes, root: float
 ) -> tuple[Units, float]:
     """Change the factors of A, b and M where L or M would take a first step out of range."""
-    root, of_A, of_M = targets.root, units.of_A, 1 / units.of_A
+    of_A, of_M = units.of_A, 1 / units.of_A
     trial, tried = _in_units(data, options, units, of_M)
     system = Setup(Parts("fp64"), trial, tried, Events(FP64)).system
     x, gain = _first_step(system, trial.b, options.method.two_sided or data.m != data.n)

@@ -47,7 +47,7 @@ class Stopping:
         self._setup, self._options, self._data = setup, setup.options, setup.data
         self._first, self._gcv = first, list[float]()
         # A quasi-residual's minimiser lowers the true residual only now and then.
-        quasi = setup.options.method.quasi
+        self._quasi = quasi = setup.options.method.quasi
         patience = _PATIENCE * (1 + quasi) + 2 * (setup.options.restart or 0)
         self.tolerance = _Progress(0.999, patience)
         # There, steps past the noise level amplify noise, so only clear progress is worth them.
@@ -59,7 +59,7 @@ class Stopping:
     @functools.cached_property
     def objective(self) -> Objective:
         """The function whose gradient `normal_rtol` bounds."""
-        return Objective(self._setup, self._first.x)
+        return self._options.method.objective(self._setup, self._first.x)
 
     @functools.cached_property
     def norm_of_A(self) -> float:
@@ -105,7 +105,7 @@ class Stopping:
     def _discrepancy(self, step: int, iterate: Iterate) -> Ending | None:
         assert self._options.noise_level is not None
         # The slack admits a root of the discrepancy equation found in floating point.
-        level, quasi = SAFETY * self._options.noise_level * (1 + 1e-9), self._options.method.quasi
+        level, quasi = SAFETY * self._options.noise_level * (1 + 1e-9), self._quasi
         least = (monitor.least_residual(iterate) for monitor in self._setup.monitors if quasi)
         estimate = next((value for value in least if value is not None), iterate.residual)
         if not (self.noise.best or estimate <= level):

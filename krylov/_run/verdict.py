@@ -26,7 +26,6 @@ def judge(
     stopping: Stopping | None,
 ) -> Ending:
     """Name the end of a run that halted, or with no `halt` took all its steps."""
-    events = setup.events
     options, true = setup.options, double_norm(residual) / setup.data.b_norm
     if options.rtol and true <= options.rtol:
         return Ending("converged", "the true residual reached rtol")
@@ -34,8 +33,7 @@ def judge(
         return Ending("maxiter", "maxiter was reached")
     if isinstance(halt, Settled):
         return Ending("stopped", str(halt))
-    # A user's recurrence meets the solution by dividing zero by zero.
-    arrived = options.method.own and isinstance(halt, NotFinite | Underflow) and not events.overflow
+    arrived = options.method.may_have_arrived(halt, setup.events)
     if stopping is None or not (isinstance(halt, Exhausted) or arrived):
         return _failure(halt, setup)
     failure, halt = halt, Exhausted("the next step was not finite") if arrived else halt
@@ -49,7 +47,7 @@ def judge(
     fits = true <= working_accuracy(setup) and not _penalty_pulls(iterate, setup, stopping)
     gradient = 0.0 if fits else _relative_gradient(iterate, residual, setup, stopping)
     # A penalty needs an orthogonal basis to mean what it says, and that is lost bit by bit.
-    hybrid = options.method.penalty == "h" and iterate.lam
+    hybrid = stopping.objective.of_coefficients and iterate.lam
     explained = max(_AMPLIFIED * setup.parts.eps, 1e-10) if hybrid else working_accuracy(setup)
     if gradient <= min(explained, _WORST_EXPLAINED):
         if unmet or (options.normal_rtol and not fits) or gradient > _WORST_CONVERGED:
@@ -79,12 +77,11 @@ def _relative_gradient(
     iterate: Iterate, residual: Doubles, setup: Setup, stopping: Stopping
 ) -> float:
     """Return the objective's gradient over that at zero, which tells a lucky breakdown."""
-    data, method, lam = setup.data, setup.options.method, iterate.lam
-    if not (method.two_sided or ((lam or method.own) and has_transpose(data.A))):
+    data, lam = setup.data, iterate.lam
+    if (setup.options.method.for_rectangles and not lam) or not has_transpose(data.A):
         return math.inf
-    transposed = setup.in_double.backward if method.penalty == "l1" else data.in_double.rmatvec
     # Bounds may hold x away from a zero at which the gradient vanishes.
-    sizes = (double_norm(transposed(r / data.b_norm)) for r in (data.b, residual))
+    sizes = (double_norm(stopping.objective.pull(r)) for r in (data.b, residual))
     scale = next(filter(None, sizes), 0.0)
     gradient = double_norm(stopping.objective.gradient(iterate.x, residual, lam))
     # With A = 0 every x meets the normal equations, and none deserves to be called converged.

@@ -13,8 +13,7 @@ from lowprec import Operator
 from lowprec._arguments import MatrixLike
 from lowprec._backend import Doubles, double_norm, is_native, residual_of, round_matrix, round_once
 
-from .._given.algorithm import Algorithm
-from .._given.data import Data, checked_matrix, has_transpose
+from .._given.data import Checked, Data, checked_matrix, has_transpose
 from .._given.parts import Parts
 from .._halt import finite
 from .._penalties.differences import Differences
@@ -152,7 +151,7 @@ class System:
         return self.admit(name, "transform", function(self.parts.M.take(x)), x)
 
 
-class _PreconditionedSystem(System):
+class PreconditionedSystem(System):
     """``M A`` or ``A M``. The weights of a flexible method come after an M on the right."""
 
     def __init__(
@@ -317,36 +316,42 @@ class _SchurSystem(_DifferenceSystem):
             return self._transposed_pseudoinverse(projected)
 
 
-def make_system(
-    parts: Parts,
-    data: Data,
-    method: Algorithm,
-    regularizer: Regularizer,
-    M: Preconditioner | None,
-    left: bool,
-) -> System:
-    """Return the system for a method, its regularizer and its preconditioner."""
-    if M is not None:
-        return _PreconditionedSystem(parts, data, M, left, method.two_sided)
+def with_L(parts: Parts, data: Data, regularizer: Regularizer) -> System:
+    """Return the system of a method that only multiplies by the regularizer's L, if it has one."""
     if isinstance(regularizer, TV):
-        if method.kind == "mm":
-            return _SystemWithL(parts, data, Differences(regularizer.shape).matrix)
-        return (_DifferenceSystem if method.two_sided else _SchurSystem)(parts, data, regularizer)
+        return _SystemWithL(parts, data, Differences(regularizer.shape).matrix)
     if regularizer.L is None:
         return System(parts, data)
+    return _SystemWithL(parts, data, _checked_L(regularizer, data))
+
+
+def in_standard_form(
+    parts: Parts, data: Data, regularizer: Regularizer, two_sided: bool, needs_inverse: str | None
+) -> System:
+    """Return the system whose directions pass through an inverse of the regularizer's L.
+
+    `needs_inverse` is the method's name, unless it can make do with products by L.
+    """
+    if isinstance(regularizer, TV):
+        return (_DifferenceSystem if two_sided else _SchurSystem)(parts, data, regularizer)
+    if regularizer.L is None:
+        return System(parts, data)
+    L = _checked_L(regularizer, data)
+    if solvers := inverses(L):
+        return _InvertibleSystem(parts, data, L, solvers, two_sided)
+    if not needs_inverse:
+        return _SystemWithL(parts, data, L)
+    flaw = "is singular or nearly so" if len(set(L.shape)) == 1 else f"has shape {tuple(L.shape)}"
+    raise ValueError(
+        f"L must be invertible for {needs_inverse!r}, but {flaw}; for differences use krylov.TV,"
+        " and for any other L the method 'h-lsqr' or 'mm'"
+    )
+
+
+def _checked_L(regularizer: Regularizer, data: Data) -> Checked:
     L = checked_matrix(regularizer.L, "L")
     if L.shape[1] != data.n:
         raise ValueError(f"L has {L.shape[1]} columns, but A has {data.n}")
     if not has_transpose(L):
         raise TypeError("L is an operator without rmatvec; supply its product with the transpose")
-    if method.kind == "mm":
-        return _SystemWithL(parts, data, L)
-    if solvers := inverses(L):
-        return _InvertibleSystem(parts, data, L, solvers, method.two_sided)
-    if method.penalty == "h" and not method.flexible:
-        return _SystemWithL(parts, data, L)
-    flaw = "is singular or nearly so" if len(set(L.shape)) == 1 else f"has shape {tuple(L.shape)}"
-    raise ValueError(
-        f"L must be invertible for {method.name!r}, but {flaw}; for differences use krylov.TV, and"
-        " for any other L the method 'h-lsqr' or 'mm'"
-    )
+    return L

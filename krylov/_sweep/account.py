@@ -7,7 +7,6 @@ from lowprec import Format
 from lowprec._backend import FP64
 
 from .._given.parts import with_parts
-from .._request.idle import idle_options
 from .answer import FewestBits
 from .axes import Settings
 from .job import for_method
@@ -120,7 +119,7 @@ def _solve_call(task: Task, formats: Settings) -> str:
     options = for_method(task.case.options, method)
     if seed := first.labels["seed"]:
         options["seed"] = seed
-    options = {k: v for k, v in options.items() if k not in idle_options(task.options)}
+    options = {k: v for k, v in options.items() if k not in task.options.idle}
     options["arithmetic"] = Code("found.arithmetic") if _departures(first.arithmetic) else formats
     if options.get("lam") == "optimal":
         options["x_true"] = Code("problem.x_true")

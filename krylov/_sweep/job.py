@@ -77,10 +77,8 @@ class Outcome(NamedTuple):
 
 def for_method(options: Settings, method: str | Method) -> Settings:
     """Return the options that a method has, so that one sweep can mix kinds of method."""
-    algorithm = get_method(method)
-    # `solve` lets a classical method have the regularizers that change nothing for it.
-    lacked = ["regularizer"] if algorithm.kind == "classical" else []
-    return {k: value for k, value in options.items() if applies(k, algorithm) and k not in lacked}
+    chosen = get_method(method)
+    return {k: v for k, v in options.items() if applies(k, chosen) and k not in chosen.ignores}
 
 
 def run(job: Job, case: Case, threads: int | None) -> Outcome:

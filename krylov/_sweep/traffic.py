@@ -11,7 +11,6 @@ from .._request.options import Options
 from .axes import Settings
 
 _INDEX_BITS = 32  # beside each entry of a sparse matrix
-_WORK_VECTORS = 3  # of a method that keeps no basis
 
 
 class Load(NamedTuple):
@@ -29,27 +28,18 @@ class Load(NamedTuple):
 
 def loads(data: Data, options: Options, run: Settings) -> dict[str, Load]:
     """Return each part's load in a run, which is a row of a sweep's table."""
-    method, steps, m, n = options.method, run["iterations"], data.m, data.n
-    # A short recurrence or a user's method forms x at every step, and a projection once a cycle.
+    steps, m, n = run["iterations"], data.m, data.n
     cycle = min(options.restart or steps, steps) or 1
-    cycles = math.ceil(steps / cycle)
-    if method.projects:
-        # Each step reads the vectors so far: twice to orthogonalize, and once to eliminate.
-        length = m + n * method.two_sided
-        reads = (1 if method.eliminates else 2) * (cycle + 1) / 2
-        basis = Load((cycle + 1) * length + cycle * n * method.flexible, steps * reads * length)
-    else:
-        held = cycle * (m + 2 * n) if method.kind == "mm" else _WORK_VECTORS * n
-        basis = Load(held, 2 * steps * held)
+    held, moved, formed = options.method.traffic(data, cycle, steps)
     entries, index = _entries(data.A)
     of_M, M_index = _preconditioner(options.M, data)
     return {
         "A": Load(entries, entries * run["products"], index),
-        "basis": basis,
+        "basis": Load(held, moved),
         "M": Load(of_M, of_M * steps, M_index),
         "factor": Load(0, of_M, M_index),  # it is written once, and then held as M
-        "x": Load(n, n * (cycles if method.projects else steps)),
-        "residual": Load(m, m * cycles),
+        "x": Load(n, n * formed),
+        "residual": Load(m, m * math.ceil(steps / cycle)),
     }
 
 

@@ -8,7 +8,7 @@ from lowprec._backend import Doubles, double_norm, length, native_dot, power_of_
 
 from ..._halt import Stuck, Underflow, Vanished, at_rest, finite
 from ..protocol import Iterate, Setup
-from .recurrence import axpy, descent, fixed_lam, iterate, moved, nonzero
+from .recurrence import axpy, descent, iterate, moved, nonzero
 from .requirements import explain
 
 
@@ -74,7 +74,7 @@ def _restarted(
 ) -> Iterator[Iterate]:
     """Run a recurrence in cycles. One that ends early gives way to the next, if it took a step."""
     point, restart = _Point(setup), setup.options.restart
-    yield Iterate(point.x, 1.0, fixed_lam(setup))
+    yield Iterate(point.x, 1.0, setup.options.fixed_lam)
     while True:
         start = point.x
         try:
@@ -106,7 +106,12 @@ def _cg(setup: Setup, point: _Point) -> Iterator[Iterate]:
 
 
 def _cgls(setup: Setup, point: _Point) -> Iterator[Iterate]:
-    system, ar, basis, lam = setup.system, setup.system.ar, setup.parts.basis, fixed_lam(setup)
+    system, ar, basis, lam = (
+        setup.system,
+        setup.system.ar,
+        setup.parts.basis,
+        setup.options.fixed_lam,
+    )
     p, before = None, math.inf
     while True:
         s = descent(setup, point.r, point.x, lam * point.magnified)

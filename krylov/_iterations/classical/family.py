@@ -1,11 +1,16 @@
 """The methods that hold a few vectors: short recurrences, and proximal gradients."""
 
+from dataclasses import dataclass
 from typing import Any
 
-from ..._given.algorithm import Algorithm
 from ..._given.data import Data
-from ..._penalties.regularizers import Lp, Unweighted
+from ..._given.parts import Parts
+from ..._penalties.regularizers import Lp, Regularizer, Unweighted
+from ..._request.algorithm import Algorithm
+from ..._request.combinations import drop_unreached_restart
 from ..._request.options import Options
+from ..._spaces.systems import System, in_standard_form
+from ..objective import Lasso, Objective, Ridge
 from ..own import on_residual
 from ..protocol import Iterate, Monitor, Setup
 from ..proximal import fista, sparsa
@@ -16,18 +21,28 @@ from .safeguards import guarded, until_adrift, until_singular, until_spent
 from .stationary import chebyshev, landweber, richardson
 
 
+@dataclass(frozen=True, kw_only=True)
 class _Classical(Algorithm):
+    symmetric: bool = False  # whether A and M must be
+    has_sides: bool = True  # whether M on the left differs from M on the right
+
     def settle(self, options: Options, data: Data) -> None:
-        regularizer = options.regularizer
-        plain = isinstance(regularizer, (Lp, Unweighted)) and regularizer.L is None
-        if not plain or getattr(regularizer, "p", 1) not in (1, 2):
+        regularizer, p = options.regularizer, getattr(options.regularizer, "p", 1)
+        if not (
+            isinstance(regularizer, (Lp, Unweighted)) and regularizer.L is None and p in (1, 2)
+        ):
             raise ValueError(f"regularizer does not apply to {self.name!r}; drop it, or use 'mm'")
-        if self.penalty and options.lam in (None, "auto"):
-            options.lam = 0.0
-        _require_number(self, options, "an h-")
+        drop_unreached_restart(options)
+        if options.side == "left" and options.M is not None and not self.has_sides:
+            options.side, options.idle["side"] = "right", f"{self.name!r} applies M in only one way"
+        if "lam" in self.takes:
+            options.lam = 0.0 if options.lam in (None, "auto") else options.lam
+            _require_number(options, "an h-")
+        elif p != 1:
+            options.idle["regularizer"] = f"{self.name!r} has no penalty"
 
     def monitors(self, setup: Setup, first: Iterate) -> list[Monitor]:
-        return [Requirements(setup, symmetric=self.name in ("cg", "minres"))]
+        return [Requirements(setup, self.symmetric)]
 
 
 class _Richardson(_Classical):
@@ -45,14 +60,17 @@ class _Proximal(Algorithm):
             raise ValueError(f"regularizer must be l1 for {self.name!r}; for others use 'mm'")
         if options.bounds and regularizer.L is not None:
             raise ValueError(f"{self.name!r} cannot keep bounds with a transform L; use 'mm'")
-        _require_number(self, options, "an irw-")
+        _require_number(options, "an irw-")
+
+    def system(self, parts: Parts, data: Data, regularizer: Regularizer) -> System:
+        return in_standard_form(parts, data, regularizer, True, self.name)
 
 
-def _require_number(method: Algorithm, options: Options, source: str) -> None:
-    if method.penalty and not isinstance(options.lam, float):
+def _require_number(options: Options, source: str) -> None:
+    if not isinstance(options.lam, float):
         raise ValueError(
-            f"lam must be a number for {method.name!r}, which cannot choose it; to find one, run"
-            f" {source} method and take its history.lam[-1]"
+            f"lam must be a number for {options.method.name!r}, which cannot choose it; to find"
+            f" one, run {source} method and take its history.lam[-1]"
         )
 
 
@@ -61,12 +79,10 @@ def _proximal(name: str, steps: Any, takes_norms: bool) -> Algorithm:
         name=name,
         steps=steps,
         process="proximal gradient",
-        kind="proximal",
-        family=name,
         takes={"regularizer", "lam", "bounds"},
         two_sided=True,
         takes_norms=takes_norms,
-        penalty="l1",
+        objective=Lasso,
     )
 
 
@@ -76,11 +92,11 @@ def _classical(name: str, steps: Any, process: str, also: str = "", **facts: Any
         name=name,
         steps=steps,
         process=process,
-        kind="classical",
-        family=name,
         takes=takes,
         two_sided="for_rectangles" not in facts,
-        penalty="l2" if "lam" in takes else None,
+        objective=Ridge if "lam" in takes else Objective,
+        ignores={"regularizer"},
+        scales_in_double=True,
         **facts,
     )
 
@@ -93,6 +109,7 @@ METHODS = [
         "conjugate gradients",
         "restart safeguard",
         for_rectangles="cgls",
+        symmetric=True,
         has_sides=False,
     ),
     _classical("cgls", guarded(cgls, until_spent), "conjugate gradients", "lam restart safeguard"),
@@ -113,6 +130,7 @@ METHODS = [
         "Lanczos",
         "restart safeguard",
         for_rectangles="lsqr",
+        symmetric=True,
         has_sides=False,
     ),
     _classical(

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from lowprec import Arithmetic, Array, Operator
-from lowprec._backend import array_of, double_norm, values_of
+from lowprec._backend import double_norm, values_of
 
 from ..._halt import Breakdown, NotFinite, Singular, Underflow
 from ..._method import Step
@@ -103,7 +103,7 @@ def _rounded(ar: Arithmetic, scalar: float) -> float:
 def _axpy(ar: Arithmetic, a: float, x: Array, y: Array) -> Array:
     """Return ``y + a x`` in the arithmetic of y, in one pass."""
     values = values_of(x) if x.format == ar.format else ar.round(values_of(x))
-    return array_of(ar, ar.axpy(_rounded(ar, a), values, values_of(y)))
+    return Array(ar, ar.axpy(_rounded(ar, a), values, values_of(y)))
 
 
 def _norm_in_double(x: Array) -> float:

@@ -16,11 +16,6 @@ from ..protocol import Iterate, Setup
 _SAMPLE = 64  # entries that usually show at once that x has changed
 
 
-def fixed_lam(setup: Setup) -> float:
-    """Return the weight of the penalty, which is zero for a method that has none."""
-    return setup.options.lam if isinstance(setup.options.lam, float) else 0.0
-
-
 def axpy(
     part: Part, label: str, a: float, x: Doubles, y: Doubles, is_step: bool = False
 ) -> Doubles:
@@ -76,4 +71,4 @@ def iterate(setup: Setup, x: Doubles, r: Doubles, magnified: float = 1.0) -> Ite
     """Return the outcome of a step whose residual is ``r / magnified``."""
     if not (size := double_norm(r)) < math.inf:
         raise NotFinite("the residual")
-    return Iterate(x, size / magnified / setup.data.b_norm, fixed_lam(setup))
+    return Iterate(x, size / magnified / setup.data.b_norm, setup.options.fixed_lam)

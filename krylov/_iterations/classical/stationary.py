@@ -12,7 +12,7 @@ from ..._halt import Vanished, at_rest, finite
 from ..._spaces.ranges import with_peak
 from ..._spaces.spectrum import Bidiagonal, Product, power_norm, rough_norm
 from ..protocol import Iterate, Setup
-from .recurrence import are_equal, axpy, descent, fixed_lam, iterate, moved
+from .recurrence import are_equal, axpy, descent, iterate, moved
 
 _LANCZOS_STEPS = 60
 _WELL_CONDITIONED = 30  # beyond it, so few steps do not find the least singular value
@@ -40,7 +40,7 @@ def landweber(setup: Setup) -> Iterator[Iterate]:
     x, r = setup.start()
     forward, backward, lam = _least_squares(setup)
     norm = 1.02 * power_norm(forward, backward, setup.data.n) or 1.0
-    yield Iterate(x, 1.0, fixed_lam(setup))
+    yield Iterate(x, 1.0, setup.options.fixed_lam)
     while True:
         z = setup.system.direction(_gradient(setup, x, r))
         x, r = _step(setup, x, 1 / (norm * norm + lam), z)
@@ -54,7 +54,7 @@ def chebyshev(setup: Setup) -> Iterator[Iterate]:
     polynomials of Brakhage's nu-method (1987) with nu = 1, which damp the upper part at once.
     """
     (x, r), (low, high) = setup.start(), _interval(setup)
-    yield Iterate(x, 1.0, fixed_lam(setup))
+    yield Iterate(x, 1.0, setup.options.fixed_lam)
     polynomials = _chebyshev if high <= _WIDEST_INTERVAL * low else _jacobi
     update, before = None, 0.0
     for momentum, length in polynomials(low, high):
@@ -76,12 +76,12 @@ def _step(setup: Setup, x: Doubles, length: float, z: Doubles) -> tuple[Doubles,
 
 
 def _gradient(setup: Setup, x: Doubles, r: Doubles) -> Doubles:
-    return finite(descent(setup, setup.system.left(r), x, fixed_lam(setup)), "the gradient")
+    return finite(descent(setup, setup.system.left(r), x, setup.options.fixed_lam), "the gradient")
 
 
 def _least_squares(setup: Setup) -> tuple[Product, Product, float]:
     """Return, in double, products with B and B.T, and c, where the normal matrix is B.T B + c I."""
-    system, lam, m = setup.in_double, fixed_lam(setup), setup.data.m
+    system, lam, m = setup.in_double, setup.options.fixed_lam, setup.data.m
     if not lam or setup.M is None:
         return lambda s: system.forward(system.direction(s)), system.backward, lam
     M, root = setup.M, math.sqrt(lam)

@@ -51,6 +51,8 @@ class Point(NamedTuple):
 class Majorant:
     """Exactly: by Gram-Schmidt on ``A Z``, which is kept, and on ``W L Z`` at every step."""
 
+    needs_line_search = False
+
     def __init__(self, setup: Setup) -> None:
         self._setup, self._system, self._ar = setup, setup.system, setup.system.ar
         self.clear()
@@ -139,6 +141,8 @@ class SketchedMajorant(Majorant):
 
 class PreconditionedMajorant(SketchedMajorant):
     """With the exact gradient, from one batch of inner products, and a sketched Hessian."""
+
+    needs_line_search = True
 
     def reduce(self, Z: Directions, at: Point) -> Projected:
         """Return a small problem with that gradient and that Hessian."""

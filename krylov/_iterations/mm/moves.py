@@ -24,11 +24,10 @@ class Move:
 
     def take(self, x: Doubles, r: Doubles, step: Doubles) -> tuple[Doubles, Doubles, bool]:
         """Return the next x, its residual, and whether the bounds have outdated the directions."""
-        method = self._setup.options.method
-        length = self._line_search(step) if method.refined else 1.0
+        length = self._line_search(step) if self._Z.majorant.needs_line_search else 1.0
         moved, residual, cut = self._trial(x, length, step)
         stale = cut > 0.25 * abs(length) * peak(step)
-        if not (cut and method.takes_norms):
+        if not (cut and self._setup.options.method.takes_norms):
             return moved, residual, stale
         before = self._value(x, r)
         for attempt in range(_ATTEMPTS):

@@ -4,6 +4,7 @@ It follows MM-GKS (Lanza, Morigi, Reichel and Sgallari, 2015) and its restarted 
 Reichel, 2023). Any vector is a valid direction, so narrow storage spoils no relation.
 """
 
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -15,21 +16,26 @@ from ..monitors.drift import Drift
 from ..monitors.smoothness import Smoothness
 from ..protocol import Iterate, Setup
 from .gradient import Gradient
+from .majorants import Majorant
 from .moves import Cycling, Move
 from .parameter import Parameter, best_lam
 from .subspace import Subspace
 
 
-def majorise(setup: Setup) -> Iterator[Iterate]:
+def majorise(majorant: type[Majorant], setup: Setup) -> Iterator[Iterate]:
     """Return the steps of "mm", "ss-mm" or "sp-mm"."""
-    lam = setup.options.lam
+    lam, steps = setup.options.lam, functools.partial(_steps, majorant)
     assert lam is not None
-    return _steps(setup, best_lam(setup, _steps) if lam == "optimal" else lam)
+    return steps(setup, best_lam(setup, steps) if lam == "optimal" else lam)
 
 
-def _steps(setup: Setup, lam: float | str) -> Iterator[Iterate]:
+def _steps(majorant: type[Majorant], setup: Setup, lam: float | str) -> Iterator[Iterate]:
     x, r = setup.start()
-    parameter, gradient, Z = Parameter(setup, lam), Gradient(setup), Subspace(setup)
+    parameter, gradient, Z = (
+        Parameter(setup, lam),
+        Gradient(setup),
+        Subspace(setup, majorant(setup)),
+    )
     setup.monitors.append(parameter)
     if setup.options.bounds and not setup.options.method.takes_norms:
         setup.monitors.append(Cycling())

@@ -7,7 +7,7 @@ from lowprec._backend import Doubles, peak, power_of_two, vectors
 
 from ..._halt import Vanished, finite
 from ..protocol import Setup
-from .majorants import Majorant, PreconditionedMajorant, SketchedMajorant
+from .majorants import Majorant
 
 Free = NDArray[np.bool_] | None  # the entries that no bound holds back; None is all
 
@@ -18,10 +18,8 @@ class Subspace:
     `majorant` takes their images under A.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup, self._part, method = setup, setup.parts.x, setup.options.method
-        sketched = PreconditionedMajorant if method.refined else SketchedMajorant
-        self.majorant = (sketched if method.sketched else Majorant)(setup)
+    def __init__(self, setup: Setup, majorant: Majorant) -> None:
+        self._setup, self._part, self.majorant = setup, setup.parts.x, majorant
         self._clear()
 
     def _clear(self) -> None:

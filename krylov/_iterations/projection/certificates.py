@@ -9,7 +9,7 @@ from lowprec._backend import Doubles
 
 from ..._penalties.regularizers import states_its_penalty
 from ..._small.tikhonov import qr_factor, stack
-from ..objective import Objective, square
+from ..objective import square
 from ..protocol import Iterate, Setup
 from .cycle import Cycle, leading
 from .small_problem import SmallProblem
@@ -30,7 +30,7 @@ class Certificates:
     """Compares each step with the one before it."""
 
     def __init__(self, setup: Setup, first: Doubles) -> None:
-        self._setup, self._objective = setup, Objective(setup, first)
+        self._setup, self._objective = setup, setup.options.method.objective(setup, first)
         self._x, self._misfit = first, self._objective.misfit(setup.data.residual(first))
         self._y: Doubles = np.empty(0)
         self._lam: float | None = None
@@ -44,7 +44,7 @@ class Certificates:
         misfit = self._objective.misfit(self._setup.data.residual(x))
         # The theorems compare values of one objective on one subspace, which the weights must
         # majorise. A new lam is a new objective.
-        majorised = options.method.penalty != "irw" or states_its_penalty(options.regularizer)
+        majorised = not cycle.variant.form.reweighted or states_its_penalty(options.regularizer)
         covered = not options.restart and self._lam in (None, lam) and (majorised or not lam)
         certified = covered and self._fell(cycle, problem, basis, y, iterate, misfit)
         self._x, self._y, self._lam, self._misfit = x, y, lam, misfit
@@ -86,8 +86,8 @@ class Certificates:
                 if d is not None:
                     small, ys = np.column_stack([d, small]), np.vstack([np.ones(2), ys])
             else:
-                tall = np.column_stack([*map(objective.penalised, cycle.directions(in_double))])
-            if self._setup.options.method.penalty == "irw":
+                tall = np.column_stack([*map(in_double.coefficients, cycle.directions(in_double))])
+            if cycle.variant.form.reweighted:
                 before, after = map(in_double.coefficients, (self._x, x))
                 weights = self._setup.reweighting.measured_weights(before, after)
                 actual += lam * np.array([square(weights * before), square(weights * after)])

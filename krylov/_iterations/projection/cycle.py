@@ -14,9 +14,9 @@ from ..._spaces.process import Process
 from ..._spaces.ranges import combine_in
 from ..._spaces.sketches import Sketch, make_sketch
 from ..._spaces.systems import System
-from ..protocol import Iterate, Setup
+from ..protocol import Iterate
 from .gradient import Gradient
-from .variants import fixed_lam, sketch_rows, starts_on_gradient, stores_directions
+from .variants import Variant
 
 
 class Cycle:
@@ -36,24 +36,24 @@ class Cycle:
     """
 
     def __init__(
-        self, setup: Setup, start: Doubles | None, residual: Doubles, magnified: float = 1.0
+        self, variant: Variant, start: Doubles | None, residual: Doubles, magnified: float = 1.0
     ) -> None:
-        self._setup, self._system, self.start = setup, setup.system, start
-        options, method = setup.options, setup.options.method
-        scheme = "elimination" if method.eliminates else options.orthogonalization
+        setup, options, form = variant.setup, variant.setup.options, variant.form
+        self.variant, self._setup, self._system, self.start = variant, setup, setup.system, start
+        scheme = "elimination" if form.eliminates else options.orthogonalization
         new_basis = functools.partial(make_basis, scheme, self._system.ar, options.basis_format)
-        self.new_sketch = functools.partial(_new_sketch, setup)
+        self.new_sketch = functools.partial(_new_sketch, variant)
         self.process = Process(self._system, residual, new_basis, magnified)
         self.direction = DIRECTIONS[options.direction](
-            self.process, method.two_sided, method.quasi, self.new_sketch
+            self.process, form.two_sided, form.quasi, self.new_sketch
         )
         self.gradient: Gradient | None = None
         self.ys: list[Doubles] = []
         self.ended, self._magnified = False, magnified
         self.Z = None
-        if stores_directions(setup):
+        if variant.stores_directions:
             self.Z = vectors(setup.parts.x.ar, setup.data.n, options.basis_format)
-        if not starts_on_gradient(setup):
+        if not variant.starts_on_gradient:
             self.direction.prepare(np.empty(0))
 
     def next_direction(
@@ -63,9 +63,9 @@ class Cycle:
         system, options = self._system, self._setup.options
         if self.gradient:
             # At a zero residual, any lam gives the same direction.
-            lam = fixed_lam(self._setup) or last.lam or float(not (self.process.beta or self.ys))
+            lam = options.fixed_lam or last.lam or float(not (self.process.beta or self.ys))
             y = self.ys[-1] if self.ys else np.empty(0)
-            if options.method.penalty != "irw":
+            if not self.variant.form.reweighted:
                 weights, factor = None, 1.0
             return self.gradient.direction(last.x, y, lam / factor / factor, weights)
         v, custom = self.direction.vector, options.preconditioner
@@ -100,9 +100,9 @@ class Cycle:
         fatal = Underflow if self.gradient else (Exhausted, Underflow)
         return len(self.ys) >= restart or self.ended or isinstance(self.process.halt, fatal)
 
-    def dead_end(self, may_leave: bool) -> Halt | None:
+    def dead_end(self) -> Halt | None:
         """Return why no step can follow, unless a restart or the gradient may supply one."""
-        halt, has_gradient = self.process.halt, may_leave or self.gradient
+        halt, has_gradient = self.process.halt, self.variant.may_end_on_gradient or self.gradient
         return None if self.is_over() or (has_gradient and isinstance(halt, Exhausted)) else halt
 
     def form_x(self, step: int, y: Doubles) -> Doubles:
@@ -140,6 +140,6 @@ def leading(vectors: Vectors, count: int) -> Doubles:
     return as_matrix([vectors[j] for j in range(count)], vectors.size)
 
 
-def _new_sketch(setup: Setup, of: Vectors, rows: int = 0) -> Sketch:
-    options, rows = setup.options, rows or sketch_rows(setup)
-    return make_sketch(options.sketch, setup.system.ar, of, rows, options.random())
+def _new_sketch(variant: Variant, of: Vectors, rows: int = 0) -> Sketch:
+    options, ar = variant.setup.options, variant.setup.system.ar
+    return make_sketch(options.sketch, ar, of, rows or variant.sketch_rows, options.random())

@@ -1,20 +1,26 @@
 """The CMRH, LSLU, GMRES and LSQR families. A name lists its parts: ``[ss-|sp-][h-|irw-][f]``."""
 
+import functools
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from lowprec._backend import bytes_per_entry
 
-from ..._given.algorithm import Algorithm
 from ..._given.data import Data
-from ..._penalties.regularizers import TV
-from ..._request.combinations import settle_lam, settle_sketch
+from ..._given.parts import Parts
+from ..._penalties.regularizers import TV, Regularizer
+from ..._request.algorithm import Algorithm, Sizes
+from ..._request.combinations import drop_unreached_restart, settle_lam, settle_sketch
 from ..._request.options import Options
+from ..._spaces.systems import System, in_standard_form
 from ..monitors.checkpoints import Checkpoints
 from ..monitors.smoothness import Smoothness
+from ..objective import Hybrid, Objective, Reweighted
 from ..protocol import Iterate, Monitor, Setup
 from .steps import project
 from .suitability import Suitability
-from .variants import factors_penalty, stores_directions
+from .variants import Form, Variant
 
 # Each family's process, and if it needs a square matrix, the family that does not.
 _FAMILIES = {
@@ -23,77 +29,121 @@ _FAMILIES = {
     "gmres": ("Arnoldi", "lsqr"),
     "lsqr": ("Golub-Kahan", None),
 }
-_VARIANTS = {"": None, "h-": "h", "f": None, "h-f": "h", "irw-f": "irw"}
+_PREFIXES = {"": Objective, "h-": Hybrid, "f": Objective, "h-f": Hybrid, "irw-f": Reweighted}
 
 
+@dataclass(frozen=True, kw_only=True)
 class _Projection(Algorithm):
+    form: Form
+
     def settle(self, options: Options, data: Data) -> None:
-        self._check_total_variation(options)
-        settle_lam(options, data)
+        form = self.form
+        self._check_transform(options)
+        drop_unreached_restart(options)
+        if form.penalised:
+            settle_lam(options, data, "dimension" if form.eliminates else "adaptive")
         if options.adaptive == "restart":
             options.restart = options.maxiter
-        if self.sketched:
+        if form.sketched:
             settle_sketch(options, data, 10 * (options.restart or options.maxiter))
-        if options.direction == "orthogonal" and not self.sketched:
-            advice = f"'ss-{self.name}'" if self.eliminates else "'basis', which is orthogonal"
+        elif options.direction == "orthogonal":
+            advice = f"'ss-{self.name}'" if form.eliminates else "'basis', which is orthogonal"
             raise ValueError(f"direction='orthogonal' needs a sketched method; use {advice}")
+
+    def is_random(self, options: Options) -> bool:
+        samples = options.adaptive or (self.quasi and options.lam == "auto")
+        return bool(samples) or super().is_random(options)
+
+    def parts_used(self, options: Options) -> set[str]:
+        return super().parts_used(options) | ({"M"} if self.form.flexible else set())
+
+    def system(self, parts: Parts, data: Data, regularizer: Regularizer) -> System:
+        only_penalises = self.form.hybrid and not self.form.flexible
+        needs_inverse = None if only_penalises else self.name
+        return in_standard_form(parts, data, regularizer, self.two_sided, needs_inverse)
+
+    def sizes(self, root: float) -> Sizes:
+        # The small entries of a basis gain from a large A.
+        squares = self.takes_norms
+        return Sizes(max(root / 4, 1.0), root if squares else root**2 / 4, squares, False)
 
     def bytes_per_step(self, setup: Setup) -> int:
         system, data, options = setup.system, setup.data, setup.options
-        rows_of_L = system.coefficient_count
+        rows_of_L, variant = system.coefficient_count, Variant(self.form, setup)
         entries = max(data.m, rows_of_L * system.residual_is_transformed)
         entries += rows_of_L * (self.two_sided and options.direction != "residual")
-        entries += data.n * stores_directions(setup)
-        if factors_penalty(setup):
+        entries += data.n * variant.stores_directions
+        if variant.factors_penalty:
             own_columns = system.has_L or data.x0 is not None or setup.parts.mixed
-            entries += rows_of_L * (own_columns + (not self.sketched))
+            entries += rows_of_L * (own_columns + (not self.form.sketched))
         in_double = data.n * (options.lam == "optimal")
         in_double += 3 * (data.m + rows_of_L) * options.diagnostics
         return int(entries * bytes_per_entry(system.ar, options.basis_format)) + 8 * in_double
 
+    def traffic(self, data: Data, cycle: int, steps: int) -> tuple[float, float, float]:
+        # Each step reads the vectors so far: twice to orthogonalize, and once to eliminate.
+        length = data.m + data.n * self.two_sided
+        reads = (1 if self.form.eliminates else 2) * (cycle + 1) / 2
+        held = (cycle + 1) * length + cycle * data.n * self.form.flexible
+        return held, steps * reads * length, math.ceil(steps / cycle)
+
     def monitors(self, setup: Setup, first: Iterate) -> list[Monitor]:
         is_auto = setup.options.lam == "auto"
         of_auto = [Checkpoints(setup, first.x), Smoothness(setup)] if is_auto else []
-        return [*of_auto, Suitability(setup)]
+        return [*of_auto, Suitability(setup, self.form)]
 
-    def _check_total_variation(self, options: Options) -> None:
+    def _check_transform(self, options: Options) -> None:
         on_schur = isinstance(options.regularizer, TV) and not self.two_sided
-        if on_schur and (self.penalty or options.stop == "discrepancy"):
+        if on_schur and (self.form.penalised or options.stop == "discrepancy"):
+            what = "a penalty" if self.form.penalised else "the noise level"
             raise ValueError(
                 f"with the TV regularizer {self.name!r} solves a transformed system (a Schur"
-                f" complement), in which {'a penalty' if self.penalty else 'the noise level'} has"
-                f" no meaning; use {self.for_rectangles!r} or another method of the LSLU and LSQR"
-                " families"
+                f" complement), in which {what} has no meaning; use {self.for_rectangles!r} or"
+                " another method of the LSLU and LSQR families"
+            )
+        if options.transforms and options.M is not None:
+            raise ValueError(
+                "M cannot be combined with TV or a regularizer's L, because the method already uses"
+                " that matrix as its preconditioner; drop M"
             )
 
 
+def _takes(form: Form) -> set[str]:
+    takes = {"regularizer", "restart", "M", "side", "basis_format", "gcv"}
+    takes |= {"lam", "gcv_weight"} if form.penalised else set()
+    takes |= {"direction", "preconditioner"} if form.flexible else set()
+    takes |= set() if form.eliminates else {"orthogonalization"}
+    takes |= {"sketch", "sketch_size"} if form.sketched else set()
+    takes |= set() if form.penalised or form.sketched else {"projected"}
+    takes |= {"adaptive"} if form.reweighted and form.eliminates and not form.refined else set()
+    return takes
+
+
 def _members(family: str, process: str, for_rectangles: str | None) -> Iterator[Algorithm]:
-    eliminates = family in ("cmrh", "lslu")
+    eliminates = "Hessenberg" in process
     for sketch in ("", "ss-", "sp-") if eliminates else ("",):
-        for variant, penalty in _VARIANTS.items():
-            flexible = variant.endswith("f")
-            takes = {"regularizer", "restart", "M", "side", "basis_format"}
-            takes |= {"lam", "gcv_weight"} if penalty else set()
-            takes |= {"direction", "preconditioner"} if flexible else set()
-            takes |= set() if eliminates else {"orthogonalization"}
-            takes |= {"sketch", "sketch_size"} if sketch else set()
-            takes |= set() if penalty or sketch else {"projected"}
-            takes |= {"adaptive"} if penalty == "irw" and eliminates and sketch != "sp-" else set()
-            yield _Projection(
-                name=sketch + variant + family,
-                steps=project,
-                process=process,
-                kind="projection",
-                family=family,
-                takes=takes,
+        for prefix, objective in _PREFIXES.items():
+            form = Form(
+                family,
+                eliminates,
                 two_sided=not for_rectangles,
-                for_rectangles=for_rectangles and sketch + variant + for_rectangles,
-                takes_norms=sketch == "sp-" or not eliminates,
-                penalty=penalty,
-                eliminates=eliminates,
-                flexible=flexible,
+                flexible=prefix.endswith("f"),
+                hybrid=objective is Hybrid,
+                reweighted=objective is Reweighted,
                 sketched=bool(sketch),
                 refined=sketch == "sp-",
+            )
+            yield _Projection(
+                name=sketch + prefix + family,
+                form=form,
+                steps=functools.partial(project, form),
+                objective=objective,
+                process=process,
+                takes=_takes(form),
+                two_sided=form.two_sided,
+                for_rectangles=for_rectangles and sketch + prefix + for_rectangles,
+                takes_norms=form.refined or not eliminates,
+                quasi=form.quasi,
             )
 
 

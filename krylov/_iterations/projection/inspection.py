@@ -9,11 +9,12 @@ from ..._diagnosis import MORE_PRECISION, Diagnosis, Remedy
 from ..._halt import Halt
 from ..._results.factorization import Factorization
 from ..._small.tikhonov import least_squares, stack
-from ..protocol import Iterate, Monitor, Report, Setup
+from ..protocol import Iterate, Monitor, Report
 from . import causes
 from .certificates import Certificates
 from .cycle import Cycle, as_matrix, leading
 from .small_problem import SmallProblem
+from .variants import Variant
 
 _LOST = 0.5  # inner products that should be zero
 _UNNORMALISED = 0.25  # of a squared norm that should be one; the error starts to suffer about here
@@ -30,8 +31,10 @@ def _combination(vectors: Vectors, factors: Doubles) -> Doubles:
 class Inspection(Monitor):
     """Measurements on the newest cycle. None of them is counted."""
 
-    def __init__(self, setup: Setup, origin: Doubles, cycle: Cycle, small: SmallProblem) -> None:
-        self._setup, self._origin = setup, origin
+    def __init__(
+        self, variant: Variant, origin: Doubles, cycle: Cycle, small: SmallProblem
+    ) -> None:
+        self._variant, self._setup, self._origin = variant, variant.setup, origin
         self._certificates: Certificates | None = None
         self.follow(cycle, small, 0)
 
@@ -63,7 +66,7 @@ class Inspection(Monitor):
     def report(self, steps: int, iterate: Iterate) -> Report:
         """Hand over the last cycle's factorization, and what looks wrong with it."""
         setup, y, choice = self._setup, self._y(steps), self._small.choice
-        warnings = causes.ignored_regularizer(setup)
+        warnings = causes.ignored_regularizer(self._variant)
         warnings += choice.warnings() if choice and steps else []
         if setup.options.lam == "auto":
             warnings += self._rounding_as_noise(y, iterate)
@@ -92,7 +95,7 @@ class Inspection(Monitor):
         return [Diagnosis("rounding-as-noise", finding, *remedies, gap=gap, level=level)]
 
     def _cause(self, halt: Halt | None, last: Iterate) -> list[Diagnosis]:
-        found = causes.why_unsolved(self._setup, self._cycle, self._origin, last, halt)
+        found = causes.why_unsolved(self._cycle, self._origin, last, halt)
         if found or not (halt and causes.gradient_left(self._setup, self._origin, last.x)):
             return found
         return self._lost_orthogonality(len(self._process.U.vectors))  # perhaps only in the last
@@ -109,10 +112,10 @@ class Inspection(Monitor):
         return stack(columns, len(vectors))
 
     def _implied(self, y: Doubles, iterate: Iterate) -> float | None:
-        """Return the relative residual that ``A Z = U H`` implies, unless it is transformed."""
-        if self._setup.system.residual_is_transformed or not len(y):
+        """Return the relative residual that ``A Z = U H`` implies."""
+        if not len(y):
             return None
-        if not self._setup.options.method.eliminates:
+        if not self._variant.form.eliminates:
             return iterate.residual
         return double_norm(self._own_residual(y)) / self._setup.data.b_norm
 
@@ -125,7 +128,7 @@ class Inspection(Monitor):
         return MORE_PRECISION if has_wide_sums else Remedy(accumulate="fp32")
 
     def _orthonormal_bases(self) -> list[Vectors]:
-        if self._setup.options.method.eliminates:
+        if self._variant.form.eliminates:
             return []
         return list(dict.fromkeys([self._process.U.vectors, self._process.V.vectors]))
 
@@ -166,7 +169,7 @@ class Inspection(Monitor):
     def _factorization(self, k: int) -> Factorization:
         """Return the factorization with k directions."""
         setup, cycle, process = self._setup, self._cycle, self._process
-        two_sided, n, of_A = setup.options.method.two_sided, setup.data.n, setup.data.units.of_A
+        two_sided, n, of_A = self._variant.form.two_sided, setup.data.n, setup.data.units.of_A
         U, V = process.U.vectors, process.V.vectors
         in_U = min(k + 1, len(U))
         in_V = min(k + 1, len(V), len(process.T)) if two_sided else in_U

@@ -7,13 +7,14 @@ from ..._small.tikhonov import qr_factor, stack
 from ..._spaces.bases import LOST, NEGLIGIBLE, Basis
 from ..._spaces.process import NewBasis
 from ..._spaces.sketches import Sketch
-from ..protocol import Setup
+from .variants import Variant
 
 
 class PenaltyColumns:
     """The columns of ``L Z``, after ``L x0`` if there is one, in the part `basis`."""
 
-    def __init__(self, setup: Setup, Z: Vectors, x0: Doubles | None) -> None:
+    def __init__(self, variant: Variant, Z: Vectors, x0: Doubles | None) -> None:
+        setup, self._form = variant.setup, variant.form
         self._system = system = setup.system
         self._options, self.offset = setup.options, x0 is not None
         self._shares_Z = not (system.has_L or self.offset or setup.parts.mixed)
@@ -40,10 +41,10 @@ class PenaltyColumns:
         """Return the LU or QR factor of the weighted columns. New weights change them all."""
         ar, columns = self._system.ar, self.vectors
         name = "column of the penalty's factor"
-        if self._options.method.penalty == "h" and not self._options.restart:  # no weights
+        if self._form.hybrid and not self._options.restart:  # no weights
             self._basis = self._basis or new_basis(name, columns.size)
             return self._factor(self._basis, self._R, None)
-        eliminates, storage = self._options.method.eliminates, self._options.basis_format
+        eliminates, storage = self._form.eliminates, self._options.basis_format
         if self._options.orthogonalization == "mgs":  # which the compiled loop knows, and LU
             limits = {"negligible": NEGLIGIBLE, "lost": LOST}
             if (

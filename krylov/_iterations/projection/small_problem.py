@@ -9,13 +9,11 @@ from ..._small.givens import Givens, WorkingGivens
 from ..._small.rules import SAFETY, Known
 from ..._small.tikhonov import Projected, least_squares, stack
 from ..._spaces.sketches import Sketch
-from ..protocol import Setup
 from ..true_error import TrueError
 from .cycle import Cycle
 from .full_problem import FullProblem
 from .penalty import PenaltyColumns, sketched_factor
 from .row_sample import RowSample
-from .variants import factors_penalty, penalises_x0, sketch_rows
 
 _MOST_GROWTH = 16
 
@@ -35,37 +33,38 @@ class SmallProblem:
         As last rounded, after scaling by `factor`.
     """
 
-    def __init__(self, setup: Setup, cycle: Cycle, scale: float, kept: float = 0.0) -> None:
+    def __init__(self, cycle: Cycle, scale: float, kept: float = 0.0) -> None:
+        variant, setup, form = cycle.variant, cycle.variant.setup, cycle.variant.form
         self._setup, self._cycle, self._kept, self._scale = setup, cycle, kept, scale
-        system, options, method = setup.system, setup.options, setup.options.method
+        system, options, self._form = setup.system, setup.options, form
         self._ar, beta = system.ar, cycle.process.beta
         alike = not (cycle.Z is not None or system.maps_directions)
         self._givens = Givens(beta, alike)
         if options.projected == "working":
             self._givens = WorkingGivens(beta, system.ar)
-        self._of_U = cycle.new_sketch(cycle.process.U.vectors) if method.sketched else None
+        self._of_U = cycle.new_sketch(cycle.process.U.vectors) if form.sketched else None
         self.columns = self._of_penalty = None
-        if factors_penalty(setup):
+        if variant.factors_penalty:
             assert cycle.Z is not None
-            offset = penalises_x0(setup) and not kept
-            self.columns = PenaltyColumns(setup, cycle.Z, cycle.start if offset else None)
-            self._of_penalty = cycle.new_sketch(self.columns.vectors) if method.sketched else None
+            offset = variant.penalises_x0 and not kept
+            self.columns = PenaltyColumns(variant, cycle.Z, cycle.start if offset else None)
+            self._of_penalty = cycle.new_sketch(self.columns.vectors) if form.sketched else None
         self._true_error = None
         if options.lam == "optimal":
             assert setup.data.x_true is not None
             origin = 0.0 if cycle.start is None else cycle.start
             self._true_error = TrueError(setup.data.x_true - origin)
-        self._sample = RowSample(setup, cycle) if method.quasi and options.lam == "auto" else None
+        self._sample = RowSample(setup, cycle) if form.quasi and options.lam == "auto" else None
         self._sizes: list[float] = []  # of each direction's coefficient, for an h- penalty
         self._overstated = 1.0  # the sketched residual over the true one, at the last step
         self.factor = 1.0
         self.choice = None
-        if method.penalty:
+        if form.penalised:
             error = self._true_error.small if self._true_error else None
             known = Known(setup.data.m, setup.data.b_norm, None, options.gcv_weight, error)
-            known.may_lack_solution = not (method.two_sided or method.flexible or method.quasi)
+            known.may_lack_solution = not (form.two_sided or form.flexible or form.quasi)
             self.choice = Choice(options.lam, known)
-        self._rows = sketch_rows(setup)
+        self._rows = variant.sketch_rows
         self.small: Projected | None = None
         self.sketch_factor: Doubles | None = None
         self.weights: Doubles | None = None
@@ -83,7 +82,7 @@ class SmallProblem:
 
     def solve(self, weights: Doubles | None, factor: float) -> Solution:
         """Solve, for the step's weights as scaled by `factor`. Only "irw-" penalises by them."""
-        if self._setup.options.method.penalty != "irw":
+        if not self._form.reweighted:
             weights, factor = None, 1.0
         with self._ar.label("projected problem"):
             return self._solve(weights, factor)
@@ -102,7 +101,7 @@ class SmallProblem:
                 y = least_squares(self.small.M, self.small.c)
                 residual = double_norm(self.small.M @ y - self.small.c)
             solution = Solution(y, residual, 0.0, k)
-        refine = options.method.refined and len(self._cycle.process.U.vectors)
+        refine = self._form.refined and len(self._cycle.process.U.vectors)
         return self._refined(solution) if refine else solution
 
     def sampled_penalty(self, sample: RowSample) -> tuple[Doubles, Doubles | None] | None:
@@ -115,7 +114,7 @@ class SmallProblem:
         """Draw both sketches anew with twice the rows, as long as they stay short."""
         assert self.columns is not None
         cycle, rows = self._cycle, 2 * self._rows
-        if rows <= min(_MOST_GROWTH * sketch_rows(self._setup), self._setup.data.m // 2):
+        if rows <= min(_MOST_GROWTH * cycle.variant.sketch_rows, self._setup.data.m // 2):
             self._of_U = cycle.new_sketch(cycle.process.U.vectors, rows)
             self._of_penalty = cycle.new_sketch(self.columns.vectors, rows)
             self._rows = rows

@@ -3,6 +3,7 @@
 from ..._diagnosis import Diagnosis, Remedy
 from ..._halt import Exhausted, Halt, Singular
 from ..protocol import Iterate, Monitor, Report, Setup
+from .variants import Form
 
 _UNFITTED, _AMPLE_STEPS = 0.3, 16  # a relative residual that so many steps should have got under
 
@@ -10,8 +11,8 @@ _UNFITTED, _AMPLE_STEPS = 0.3, 16  # a relative residual that so many steps shou
 class Suitability(Monitor):
     """Compares what was asked for with what the method's kind can give."""
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup, self._options, self._method = setup, setup.options, setup.options.method
+    def __init__(self, setup: Setup, form: Form) -> None:
+        self._setup, self._options, self._form = setup, setup.options, form
 
     def report(self, steps: int, iterate: Iterate) -> Report:
         """Say which other method would do better."""
@@ -25,19 +26,19 @@ class Suitability(Monitor):
         return self._setup.data.relative_residual(iterate.x) > max(level, self._setup.attainable)
 
     def _of_weights(self, iterate: Iterate) -> list[Diagnosis]:
-        options, method = self._options, self._method
-        weighted = method.flexible and options.weighted and not options.preconditioner
-        linear = options.rtol and not method.penalty and (method.for_rectangles or self._setup.M)
+        options, form, name = self._options, self._form, self._options.method.name
+        weighted = form.flexible and options.weighted and not options.preconditioner
+        linear = options.rtol and not form.penalised and (not form.two_sided or self._setup.M)
         if not (weighted and linear and self._is_above(iterate, options.rtol)):
             return []
         finding = (
             "{method!r} weights its directions to favour a sparse x, which slows a linear solve"
         )
-        return [Diagnosis("weights", finding, Remedy(regularizer=None), method=method.name)]
+        return [Diagnosis("weights", finding, Remedy(regularizer=None), method=name)]
 
     def _of_fit(self, steps: int, iterate: Iterate) -> list[Diagnosis]:
         options = self._options
-        tried = self._method.for_rectangles and options.lam == "auto" and steps >= _AMPLE_STEPS
+        tried = not self._form.two_sided and options.lam == "auto" and steps >= _AMPLE_STEPS
         if not (tried and self._is_above(iterate, max(_UNFITTED, 2 * (options.noise_level or 0)))):
             return []
         finding = (
@@ -48,9 +49,9 @@ class Suitability(Monitor):
         return [Diagnosis("unsuitable-subspace", finding, Remedy(method="h-lslu"), true=true)]
 
     def _of_surrogate(self, steps: int, iterate: Iterate, halt: Halt | None) -> list[Diagnosis]:
-        method, data = self._method, self._setup.data
+        form, data = self._form, self._setup.data
         filled = isinstance(halt, Exhausted) and not isinstance(halt, Singular) and steps >= data.n
-        inexact = method.eliminates and not method.refined and not iterate.lam
+        inexact = form.eliminates and not form.refined and not iterate.lam
         if not (filled and inexact and data.m > data.n and self._is_above(iterate, 0.0)):
             return []
         finding = (
@@ -58,4 +59,4 @@ class Suitability(Monitor):
             " answer is not the least-squares solution"
         )
         remedies = Remedy(method="lsqr"), Remedy(method="sp-lslu")
-        return [Diagnosis("surrogate", finding, *remedies, method=method.name)]
+        return [Diagnosis("surrogate", finding, *remedies, method=self._options.method.name)]

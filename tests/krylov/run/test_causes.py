@@ -191,3 +191,12 @@ def test_each_part_that_a_method_uses_changes_its_result(method):
 def test_a_misplaced_keyword_is_told_where_it_belongs(keyword, words):
     with pytest.raises((TypeError, ValueError), match=words):
         krylov.solve(A50, B50, lambda A, b, omega=1: iter(()), **keyword)
+
+
+@pytest.mark.parametrize("method", ["cg", "minres", "richardson"])
+def test_a_side_that_has_no_effect_forbids_nothing(method):
+    A = np.diag(np.arange(1.0, 9.0)) + 0.05
+    options = {"M": "jacobi", "stop": "discrepancy", "noise_level": 0.01}
+    left = krylov.solve(A, np.ones(8), method, side="left", **options)
+    assert np.linalg.norm(A @ left.x - 1) <= 0.0103 * np.sqrt(8)
+    assert [(w.cause, w.figures["option"]) for w in left.warnings] == [("no-effect", "side")]
