@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from krylov._frontend import Chart, draw, files, get_method, plain_ticks
+from krylov._frontend import get_method, plain_ticks, whole_file
 
 from .text import write_csv
 
@@ -94,11 +94,6 @@ def line(method: str) -> Style:
 def log_scale(axes: Axes) -> None:
     """Make the vertical axis logarithmic, with plain numbers that suit its present range."""
     axes.set_yscale("log")
-    plain_log_ticks(axes)
-
-
-def plain_log_ticks(axes: Axes) -> None:
-    """Label a logarithmic vertical axis without powers of ten."""
     low, high = axes.get_ylim()
     plain_ticks(axes, high / low)
 
@@ -110,23 +105,22 @@ def cross(earlier: int) -> Style:
     return {"marker": "o", "markersize": 9 + 4.5 * earlier, "fillstyle": "none", "mew": 1.5}
 
 
-def drawn(chart: Chart, only: str | None = None) -> Figure:
-    """Return the figure of a chart, or of one of its methods."""
-    draw(chart, figure=(figure := Figure()), only=only)
-    return figure
-
-
-def save(figure: Figure, file: Path | IO[bytes], kind: str) -> None:
+def save(figure: Figure, file: Path | IO[bytes], kind: str, dpi: int = 300) -> None:
     """Write a figure with no date, and as a PDF with its fonts embedded."""
     undated = {"pdf": "CreationDate", "svg": "Date", "png": "Software"}[kind]
     with matplotlib.rc_context(_FILES), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a browser draws an SVG's text, in any script
-        figure.savefig(file, format=kind, dpi=300, metadata={undated: None})
+        figure.savefig(file, format=kind, dpi=dpi, metadata={undated: None})
+
+
+def write(figure: Figure, path: Path, dpi: int = 300) -> None:
+    """Write a figure whole or not at all, in the format that its name says."""
+    with whole_file(path) as temporary:
+        save(figure, temporary, path.suffix[1:].lower(), dpi)
 
 
 def save_with_numbers(figure: Figure, numbers: "pd.DataFrame", path: Path) -> list[Path]:
     """Write a figure, and beside it the numbers behind it. Return both paths."""
-    with files.whole_file(path) as temporary:
-        save(figure, temporary, path.suffix[1:].lower())
+    write(figure, path)
     write_csv(path.with_suffix(".csv"), numbers)
     return [path, path.with_suffix(".csv")]

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from krylov._frontend import files
+from krylov._frontend import check_writable, whole_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,12 +66,12 @@ def check_outputs(outputs: Iterable[Path], others: Iterable[str | Path | None]) 
         if os.path.realpath(path) in taken:
             raise ValueError(f"{path} would be overwritten; the command needs different files")
         taken.add(os.path.realpath(path))
-        files.check_writable(path)
+        check_writable(path)
 
 
 def write_text(path: Path, text: str) -> None:
     """Write a file whole or not at all."""
-    with files.whole_file(path) as temporary:
+    with whole_file(path) as temporary:
         temporary.write_text(text, "utf-8", "backslashreplace", newline="")
 
 

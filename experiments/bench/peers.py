@@ -1,5 +1,6 @@
 """The other simulators, each doing the same work as we do. Those not installed are left out."""
 
+import contextlib
 import functools
 import importlib
 from collections.abc import Callable
@@ -7,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lowprec import Format, get_format
-from lowprec._backend import DTYPES, Doubles
+from lowprec import Format, get_format, to_dtype
+from lowprec._backend import Doubles
 
 Calls = dict[str, Callable[[], object]]
 
@@ -29,16 +30,15 @@ def _apy(x: Doubles, format: Format) -> Any:
 def rounders(x: Doubles, format: Format) -> Calls:
     """Round float64 to `format`, giving float64. A peer that can reuse its arrays does."""
     calls: Calls = {}
-    if dtype := DTYPES.get(format.name):
-        narrow: np.ndarray = np.empty(len(x), dtype)
-        out = np.empty(len(x))
+    with contextlib.suppress(ValueError):  # the format may have no dtype
+        narrow, out = to_dtype(x, format), np.empty(len(x))
 
         def round_trip() -> Doubles:
             narrow[:] = x
             out[:] = narrow
             return out
 
-        calls["NumPy" if dtype is np.float16 else "ml_dtypes"] = round_trip
+        calls["NumPy" if narrow.dtype == np.float16 else "ml_dtypes"] = round_trip
     if _optional("apytypes"):
         calls["APyTypes"] = lambda: _apy(x, format).to_numpy()
     if gfloat := _optional("gfloat"):

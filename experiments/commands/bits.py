@@ -6,7 +6,7 @@ from pathlib import Path
 
 import krylov
 import lowprec
-from krylov._frontend import NAMED, Settings, search_bits
+from krylov._frontend import NAMED, search_bits
 
 from ..text import check_outputs, printable, write_csv
 from . import own_method, studying
@@ -15,8 +15,10 @@ from .options import (
     REGULARIZER,
     SOLVER,
     Commands,
+    Settings,
     add_command,
     add_solver_flags,
+    flag,
     given,
     parts_from,
     solver_options,
@@ -48,7 +50,7 @@ def register(commands: Commands) -> None:
         "seeds": f"one for each draw; {studying.SEEDS} (default 0-2)",
     }
     for name, help in lists.items():
-        add(f"--{name.replace('_', '-')}", nargs="+", action="extend", metavar="X", help=help)
+        add(flag(name), nargs="+", action="extend", metavar="X", help=help)
     add("--rounding", metavar="R", help=", ".join(lowprec.ROUNDINGS))
     add("--accumulate", metavar="F", help="the format of products and partial sums, or exact")
     studying.add_data_flags(parser.add_argument_group("problems from files"))
@@ -87,8 +89,8 @@ def _run(options: argparse.Namespace) -> None:
         return studying.command(["sweep"], {"problems": sources[0]} | given(values, ["b"]) | chosen)
 
     command = studying.command(["bits", *sources], flags | given(values, _OF_SEARCH))
-    with studying.execution(values, command) as how:
-        found = search_bits(arguments, settings, how, solve_command)
+    with studying.execution(values) as where:
+        found = search_bits(arguments | where, settings, command, solve_command)
     if found.arithmetic is None:
         raise ValueError(found.message)
     print("\n".join(map(printable, repr(found).splitlines())))

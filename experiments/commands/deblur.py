@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 import krylov
-from krylov._frontend import blur_for, files, get_method, picture_noise
+from krylov._frontend import Picture, check_writable, get_method, read_deblurring, read_picture
 from lowprec._backend import Doubles
 
 from . import solving
 from .options import Commands, add_command, given, solver_options
 from .own_method import HELP, method_from
+from .picture_noise import picture_noise
+from .solving import FIGURE_SUFFIXES
+from .write_pictures import PICTURE_SUFFIXES, check_picture_writable, shown_range, write_picture
 
 _STEPS = 30
-_FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 _COLOURS = ("red", "green", "blue")
 _TOO_WIDE = (
     "The picture holds detail that this PSF would have blurred away, so the PSF may be too wide. "
@@ -34,9 +36,9 @@ def register(commands: Commands) -> None:
     )
     add = parser.add_argument
     add("image", metavar="IMAGE", help="PNG, JPEG, TIFF, FITS, an array, or a data set with a PSF")
-    kinds = ", ".join(files.PICTURE_SUFFIXES)
+    kinds = ", ".join(PICTURE_SUFFIXES)
     add("--out", metavar="FILE", help=f"{kinds} (default NAME-sharp.png, here)")
-    add("--figure", metavar="FILE", help=f"before and after, as {', '.join(_FIGURE_SUFFIXES)}")
+    add("--figure", metavar="FILE", help=f"before and after, as {', '.join(FIGURE_SUFFIXES)}")
     add("--method", default="mm", metavar="M", help=f"{HELP} (default mm)")
     add("--no-scale", action="store_true", help="do not scale the picture to suit the format")
     add("--progress", action=argparse.BooleanOptionalAction, default=True, help="show a bar")
@@ -44,8 +46,8 @@ def register(commands: Commands) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    notes = files.Notes()
-    found = files.read_blurred(options.image, options.psf, None, options.x_true, notes)
+    blur = given(vars(options), solving.BLUR)
+    A, found, notes = read_deblurring(options.image, None, options.x_true, options.psf, **blur)
     if (blurred := found.b) is None:
         raise ValueError(
             f"{options.image}: holds a true picture but no blurred one; to sharpen that picture "
@@ -53,11 +55,8 @@ def _run(options: argparse.Namespace) -> None:
         )
     out = options.out or f"{Path(notes.paths[0]).name.partition('.')[0]}-sharp.png"
     _check_outputs(out, options.figure, notes.paths)
-    A = blur_for(
-        found, options.boundary, options.centre, options.product, notes, options.psf_background
-    )
     height, width, colours = blurred.pixels.shape
-    start = files.read_picture(options.x0, blurred) if options.x0 else None
+    start = read_picture(options.x0, blurred) if options.x0 else None
     if start is None and get_method(method_from(options.method)).kind == "mm":
         start = blurred.pixels  # It penalises the whole of x, so this only saves steps.
     with solving.plain_warnings():
@@ -95,16 +94,16 @@ def _run(options: argparse.Namespace) -> None:
         raise ValueError(f"no picture was written, since no step succeeded. {failures[0]}")
 
     sharp = np.dstack(planes)
-    solving.print_lines({"wrote": f"{out}, {files.write_picture(out, sharp, blurred)}"})
+    solving.print_lines({"wrote": f"{out}, {write_picture(out, sharp, blurred)}"})
     if options.figure:
         _write_figure(options.figure, blurred, sharp, found.x_true)
         solving.print_lines({"wrote": options.figure})
 
 
 def _check_outputs(out: str, figure: str | None, inputs: list[str]) -> None:
-    files.check_picture_writable(out)
+    check_picture_writable(out)
     if figure:
-        files.check_writable(figure, _FIGURE_SUFFIXES)
+        check_writable(figure, FIGURE_SUFFIXES)
     taken = set(map(os.path.realpath, inputs))
     for path in filter(None, [out, figure]):
         if os.path.realpath(path) in taken:
@@ -143,22 +142,20 @@ def _solve(
     return result
 
 
-def _write_figure(
-    path: str, blurred: files.Picture, sharp: Doubles, truth: files.Picture | None
-) -> None:
+def _write_figure(path: str, blurred: Picture, sharp: Doubles, truth: Picture | None) -> None:
     """Draw the pictures side by side, on one scale of brightness."""
     from .. import figures
 
     pictures = {"Before": blurred.pixels, "After": sharp} | (
         {"True": truth.pixels} if truth else {}
     )
-    black, white = files.shown_range(blurred, sharp)
+    black, white = shown_range(blurred, sharp)
     height, width = 4.5 * np.divide(sharp.shape[:2], max(sharp.shape[:2]))
     size = len(pictures) * max(width, 1), height + 0.3
-    with figures.canvas(1, len(pictures), size) as (figure, panels), files.whole_file(path) as file:
+    with figures.canvas(1, len(pictures), size) as (figure, panels):
         for axes, (title, pixels) in zip(panels, pictures.items(), strict=True):
             shown = ((pixels - black) / (white - black)).clip(0, 1)
             axes.imshow(shown, cmap="gray", vmin=0, vmax=1)
             axes.set_title(title)
             axes.set_axis_off()
-        figure.savefig(file, dpi=150)
+        figures.write(figure, Path(path), dpi=150)

@@ -22,19 +22,16 @@ def method_from(text: object) -> Any:
         raise ValueError(f"give your own method as FILE:NAME, such as mine.py:cg, not {text!r}")
     if not os.path.isfile(os.path.expanduser(file)):
         raise ValueError(f"the method {text} cannot be read: there is no file {file}")
-    names = vars(_module(Path(file).expanduser().resolve()))
-    methods = [key for key, value in names.items() if callable(value) or _is_method(value)]
+    path = Path(file).expanduser().resolve()
+    names = vars(_module(path, path.read_bytes()))
+    methods = [key for key, it in names.items() if callable(it) or isinstance(it, krylov.Method)]
     if name not in methods:
         raise ValueError(f"{file} has no function or Method {name!r}.{suggestion(name, methods)}")
     return names[name]
 
 
-def _is_method(value: object) -> bool:
-    return isinstance(value, krylov.Method)
-
-
 @functools.lru_cache
-def _loaded(path: Path, source: bytes) -> ModuleType:
+def _module(path: Path, source: bytes) -> ModuleType:
     """Run the file as a module. Like a script, it can import the files beside it."""
     name = f"lowprec_method_{len(sys.modules)}"  # its own could hide a package
     module = ModuleType(name)
@@ -43,7 +40,3 @@ def _loaded(path: Path, source: bytes) -> ModuleType:
     sys.path.append(str(path.parent))
     exec(compile(source, path, "exec"), vars(module))
     return module
-
-
-def _module(path: Path) -> ModuleType:
-    return _loaded(path, path.read_bytes())

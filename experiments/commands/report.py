@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from krylov._frontend import COSTS, Findings, Settings, read_findings
+from krylov._frontend import Findings, read_findings
 from lowprec._arguments import number, one_of
 
 from ..text import check_outputs, write_csv, write_text
-from .options import Commands, add_command
+from .options import COSTS, Commands, Settings, add_command
 
 if TYPE_CHECKING:
     from ..report.verdicts import Judgement

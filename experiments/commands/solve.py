@@ -4,13 +4,13 @@ import argparse
 from pathlib import Path
 
 import krylov
-from krylov._frontend import COSTS, chart, files, ones_warnings, with_random_solution
+from krylov._frontend import chart, check_writable, draw, ones_warnings, with_random_solution
 
 from ..text import check_outputs
 from . import own_method, solving
-from .options import Commands, add_command, arithmetic_for, given, solver_options
-
-_FIGURE_SUFFIXES = (".pdf", ".svg", ".png")
+from .options import COSTS, Commands, add_command, arithmetic_for, given, solver_options
+from .solving import FIGURE_SUFFIXES
+from .write_vector import VECTOR_SUFFIXES, write_vector
 
 
 def register(commands: Commands) -> None:
@@ -27,10 +27,11 @@ def register(commands: Commands) -> None:
     solution = "replace b by A x, for a random x drawn with --seed"
     add("--random-solution", action="store_true", help=solution)
     add("--order", metavar="WAY", help="flatten images by columns (default) or rows")
-    add("--layout", metavar="KIND", help=f"of a table of three columns: {', '.join(files.LAYOUTS)}")
+    layout = "of a table of three columns: auto, dense, triplets, triplets0, triplets1"
+    add("--layout", metavar="KIND", help=layout)
     add = parser.add_argument_group("output").add_argument
-    add("--out", metavar="FILE", help=f"write x, as {', '.join(files.VECTOR_SUFFIXES)}")
-    figure = f"draw the convergence, as {', '.join(_FIGURE_SUFFIXES)}, with its numbers as .csv"
+    add("--out", metavar="FILE", help=f"write x, as {', '.join(VECTOR_SUFFIXES)}")
+    figure = f"draw the convergence, as {', '.join(FIGURE_SUFFIXES)}, with its numbers as .csv"
     add("--figure", metavar="FILE", help=figure)
     add("--against", choices=COSTS, help="the figure's horizontal axis (default iterations)")
     add("--progress", action="store_true", help="show a progress bar")
@@ -39,9 +40,9 @@ def register(commands: Commands) -> None:
 
 def _check_files(options: argparse.Namespace) -> None:
     if options.out:
-        files.check_writable(options.out, files.VECTOR_SUFFIXES)
+        check_writable(options.out, VECTOR_SUFFIXES)
     if options.figure:
-        files.check_writable(options.figure, _FIGURE_SUFFIXES)
+        check_writable(options.figure, FIGURE_SUFFIXES)
         names = ("A", "b", "x_true", "out", "psf", "x0", "M", "transform", "groups")
         figure = Path(options.figure)
         check_outputs([figure, figure.with_suffix(".csv")], given(vars(options), names).values())
@@ -71,13 +72,13 @@ def _run(options: argparse.Namespace) -> None:
         **solving.outcome_lines(problem, result),
     }
     if options.out:
-        files.write_vector(options.out, result.x)
+        write_vector(options.out, result.x)
         lines["wrote"] = options.out
     if options.figure:
-        from ..figures import drawn, save_with_numbers
+        from ..figures import Figure, save_with_numbers
 
         history = chart(result, against=options.against)
-        written = save_with_numbers(drawn(history), history.numbers(), Path(options.figure))
+        written = save_with_numbers(draw(history, Figure), history.numbers(), Path(options.figure))
         lines["figure"] = ", with its numbers in ".join(map(str, written))
     if options.diagnostics:
         solving.print_history(result)

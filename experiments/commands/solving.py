@@ -1,21 +1,26 @@
 """What ``solve`` and ``deblur`` share: their flags, and the account of a run."""
 
 import argparse
+import dataclasses
+import inspect
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from scipy.linalg import norm
+
 import krylov
 import lowprec
-from krylov._frontend import Data, for_command, solve_checked
+from krylov._frontend import for_command
 
 from ..text import plain_table, printable
 from .options import ARITHMETIC, add_solver_flags, arithmetic_for, given, group, or_none, parts_from
 from .own_method import method_from
 
 BLUR = ("boundary", "centre", "product", "psf_background")
+FIGURE_SUFFIXES = (".pdf", ".svg", ".png")
 _INDENT = 11
 
 
@@ -33,13 +38,14 @@ def add_run_flags(parser: argparse.ArgumentParser) -> None:
     add("--psf", metavar="PSF", help=f"a file, a data set's variable, {kinds}")
     add("--boundary", metavar="KIND", help="reflect (default), zero or periodic")
     centres = "peak, middle, corner (FFT order), or ROW,COLUMN from 0"
-    add("--centre", type=_centre, metavar="WHERE", help=centres)
+    add("--centre", type=centre_from, metavar="WHERE", help=centres)
     add("--psf-background", metavar="LEVEL", help="subtract this from a measured PSF, or auto")
     add("--product", metavar="KIND", help="direct (default), or fft in double and rounded once")
     add_solver_flags(parser)
 
 
-def _centre(text: str) -> str | tuple[int, ...]:
+def centre_from(text: str) -> str | tuple[int, ...]:
+    """Read ROW,COLUMN, and leave a name as it is."""
     indices = [index.strip() for index in text.split(",")]
     return tuple(map(int, indices)) if all(map(str.isdecimal, indices)) else text
 
@@ -64,20 +70,23 @@ def solve(
     problem: krylov.Problem, options: argparse.Namespace, settings: dict[str, Any]
 ) -> krylov.Result:
     """Run the method of the flags, with the `settings` of the solver."""
+    method, settings = method_from(options.method), settings | {"seed": options.seed}
     # A noise level that was estimated, or a seed that has another use, need not have an effect.
-    supplied = [] if options.noise_level is not None else ["noise_level"]
+    spare = []
+    if options.noise_level is None and settings.get("stop", "").lower() != "discrepancy":
+        spare.append("noise_level")
     if options.rounding != "nearest" or getattr(options, "random_solution", False):
-        supplied.append("seed")
+        spare.append("seed")
+    if not isinstance(method, str):  # a user's method refuses what its function cannot receive
+        takes = inspect.signature(getattr(method, "function", method)).parameters
+        settings = {k: value for k, value in settings.items() if k in takes or k not in spare}
+    settings |= {"x_true": problem.x_true, "arithmetic": arithmetic_for(vars(options))}
     with plain_warnings():
-        return solve_checked(
-            Data(problem.A, problem.b, x_true=problem.x_true),
-            method_from(options.method),
-            arithmetic_for(vars(options)),
-            supplied=supplied,
-            seed=options.seed,
-            progress=options.progress,
-            **settings,
-        )
+        result = krylov.solve(problem.A, problem.b, method, progress=options.progress, **settings)
+    kept = (
+        w for w in result.warnings if w.cause != "no-effect" or w.figures.get("option") not in spare
+    )
+    return dataclasses.replace(result, warnings=tuple(kept))
 
 
 def method_line(result: krylov.Result, options: argparse.Namespace) -> str:
@@ -97,7 +106,7 @@ def outcome_lines(problem: krylov.Problem, result: krylov.Result) -> dict[str, s
         "residual": f"{result.true_residual:.3e}",
     }
     if problem.x_true is not None:
-        error = Data(problem.A, problem.b, x_true=problem.x_true).error(result.x)
+        error = norm(result.x - problem.x_true, check_finite=False) / (norm(problem.x_true) or 1)
         best = f"best {result.best_error:.3e} at step {result.best_iteration}"
         lines["error"] = f"{error:.3e} ({best})"
     if result.history.lam.any():

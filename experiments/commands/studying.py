@@ -11,11 +11,11 @@ from typing import Any
 
 import krylov
 import lowprec
-from krylov._frontend import NAMED, Execution, Settings, listed
+from krylov._frontend import NAMED, listed
 
 from ..shell import command_line
-from .options import SOLVER, given
-from .solving import BLUR, plain_warnings
+from .options import SOLVER, Settings, flag, given
+from .solving import BLUR, centre_from, plain_warnings
 
 READING = ("order", "layout", "psf", *BLUR)
 DRAWING = ("redraw_noise", "random_solution")
@@ -37,7 +37,7 @@ def add_data_flags(group: argparse._ActionsContainer) -> None:
     redraw = "give a file's b each seed's own noise, at --noise-level or at the level that it has"
     add("--redraw-noise", action="store_const", const=True, help=redraw)
     for name in READING:
-        add(f"--{name.replace('_', '-')}", metavar="X", help="as in `lowprec solve`")
+        add(flag(name), metavar="X", help="as in `lowprec solve`")
 
 
 def add_running_flags(parser: argparse.ArgumentParser, store: str) -> None:
@@ -49,27 +49,25 @@ def add_running_flags(parser: argparse.ArgumentParser, store: str) -> None:
 
 
 @contextlib.contextmanager
-def execution(values: Settings, command: str, config: str = "") -> Iterator[Execution]:
-    """Yield where the flags say to run. Meanwhile warnings are shown as sentences."""
+def execution(values: Settings) -> Iterator[Settings]:
+    """Yield the arguments that say where to run. Meanwhile warnings are shown as sentences."""
     with _cluster(values.get("dask")) as client, plain_warnings():
-        store, workers = values.get("store"), values.get("workers", 1)
-        yield Execution(store, workers, client, True, command, config)
+        yield given(values, ["store", "workers"]) | {"executor": client, "progress": True}
 
 
 def command(opening: list[str], flags: Settings) -> str:
     """Return the command line that gives these flags."""
     words = ["lowprec", *opening]
     for name, value in flags.items():
-        flag = f"--{name.replace('_', '-')}"
         if name == "bounds" and isinstance(value, tuple):
             value = ":".join("" if side is None else str(side) for side in value)
         texts = list(map(str, listed(value, name)))
         if isinstance(value, bool) and "metavar" not in SOLVER.get(name, {}):
-            words.append(flag if value else f"--no-{flag[2:]}")
+            words.append(flag(name if value else f"no_{name}"))
         elif (name == "part" and len(texts) > 1) or texts[0].startswith("-"):
-            words += [f"{flag}={text}" for text in texts]
+            words += [f"{flag(name)}={text}" for text in texts]
         else:
-            words += [flag, *texts]
+            words += [flag(name), *texts]
     return command_line(words)
 
 
@@ -90,8 +88,8 @@ def problems_from(values: Settings) -> list[Any]:
                 f" {', '.join(entry)}"
             )
     reading = given(values, READING)
-    if isinstance(centre := reading.get("centre"), str) and centre[:1].isdecimal():
-        reading["centre"] = tuple(map(int, centre.split(",")))
+    if isinstance(reading.get("centre"), str):
+        reading["centre"] = centre_from(reading["centre"])
     if reading and all(entry in NAMED for entry in problems):
         raise ValueError(f"--{next(iter(reading))} is for problems from files")
     with plain_warnings():

@@ -4,24 +4,23 @@ import argparse
 import sys
 
 import lowprec
-from krylov._frontend import NAMED, Settings, run_sweep
+from krylov._frontend import NAMED, run_sweep
 
 from . import own_method, studying
-from .options import Commands, add_command, add_solver_flags, given, parts_from
+from .options import Commands, Settings, add_command, add_solver_flags, flag, given, parts_from
 from .report import OUTPUTS, Outputs, add_output_flags
 from .solving import plain_warnings
 from .sweep_config import read_config
-from .sweep_options import FLAGS, SINGLE, from_flags, merged, sweep_options, take_config
+from .sweep_options import FLAGS, SINGLE, SINGULAR, from_flags, merged, sweep_options, take_config
 
-# Each also goes by its name in `lowprec solve`, so that a warning's remedy can be typed here.
 _AXES = {
-    "problems": (None, f"{', '.join(NAMED)}, or a file as for `lowprec solve`"),
-    "methods": ("--method", own_method.HELP),
-    "formats": ("--format", "see `lowprec formats`; fp64 is added as the reference"),
-    "roundings": ("--rounding", ", ".join(lowprec.ROUNDINGS)),
-    "accumulators": ("--accumulate", "formats, exact or none"),
-    "seeds": ("--seed", studying.SEEDS),
-    **{name: (None, help) for name, help in studying.GRID.items()},
+    "problems": f"{', '.join(NAMED)}, or a file as for `lowprec solve`",
+    "methods": own_method.HELP,
+    "formats": "see `lowprec formats`; fp64 is added as the reference",
+    "roundings": ", ".join(lowprec.ROUNDINGS),
+    "accumulators": "formats, exact or none",
+    "seeds": studying.SEEDS,
+    **studying.GRID,
 }
 _KEYS = (
     *(*_AXES, "vary", "b", "x_true", *studying.READING, *studying.DRAWING),
@@ -48,8 +47,8 @@ def register(commands: Commands) -> None:
     )
     several = "Every combination is run. Several values after a flag of the solver are an axis too."
     add = parser.add_argument_group("axes", several).add_argument
-    for name, (alias, help) in _AXES.items():
-        flags = filter(None, [f"--{name.replace('_', '-')}", alias])
+    for name, help in _AXES.items():
+        flags = map(flag, filter(None, [name, (SINGULAR | {"methods": "method"}).get(name)]))
         add(*flags, nargs="+", action="extend", metavar="X", help=help)
     add("--vary", nargs="+", action="extend", metavar="NAME=X,Y", help=_VARY)
     data = parser.add_argument_group("problems from files")
@@ -81,8 +80,8 @@ def _run(options: argparse.Namespace) -> None:
             axes["formats"] = [*axes.get("formats", []), parts.pop("default")]
         fixed["arithmetic"] = parts
     command = studying.command(["sweep", *filter(None, [options.config])], flags)
-    with studying.execution(values, command, text) as how:
-        found = run_sweep(axes, fixed, how, histories=True, reference=True)
+    with studying.execution(values) as where:
+        found = run_sweep(axes | where | {"histories": True}, fixed, command, text)
     table = found.table
     if (table.status == "error").all():
         if not all(isinstance(method, str) for method in axes["methods"]):

@@ -5,9 +5,10 @@ import tomllib
 from collections.abc import Collection
 from pathlib import Path
 
-from krylov._frontend import NAMED, PRECONDITIONERS, Settings, listed
+from krylov._frontend import NAMED, PRECONDITIONERS, listed
 from lowprec._arguments import suggestion
 
+from .options import Settings
 from .sweep_options import FILES
 
 _PATHS = ("b", "x_true", "psf", "store", "html", "csv", "latex", "figures")

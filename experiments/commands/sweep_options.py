@@ -7,15 +7,22 @@ import os
 from collections.abc import Iterable
 
 import lowprec
-from krylov._frontend import OWN_AXES, Labelled, Settings, cell, listed
+from krylov._frontend import Labelled, listed
 
-from .options import ARITHMETIC, REGULARIZER, SOLVER, given, parse_option, solver_options
+from .options import ARITHMETIC, REGULARIZER, SOLVER, Settings, given, parse_option, solver_options
 
 FLAGS = SOLVER | REGULARIZER | ARITHMETIC
 FILES = ("x0", "M", "transform", "groups")
 # Flags of one value, which a sweep lets have more. A TOML list for "bounds" is one pair.
 SINGLE = [name for name, details in FLAGS.items() if not {"nargs", "action"} & details.keys()]
 _WHOLE = ("bounds", *FILES)  # whose text may hold a comma
+# An axis also goes by its name in `lowprec solve`, so that a warning's remedy can be typed here.
+SINGULAR = {
+    "formats": "format",
+    "roundings": "rounding",
+    "accumulators": "accumulate",
+    "seeds": "seed",
+}
 
 
 def take_config(options: argparse.Namespace) -> None:
@@ -64,7 +71,7 @@ def _separated(values: Settings) -> Settings:
             if len(entries) > 1:
                 vary[name] = entries
                 del fixed[name]
-    for name, (axis, _) in OWN_AXES.items():
+    for axis, name in [*SINGULAR.items(), ("formats", "default"), ("formats", "part.default")]:
         if name in vary:
             fixed[axis] = [*(listed(fixed[axis], axis) if axis in fixed else []), *vary.pop(name)]
     parsed = {name: [_parsed(name, entry) for entry in entries] for name, entries in vary.items()}
@@ -96,8 +103,7 @@ def sweep_options(values: Settings) -> tuple[Settings, Settings]:
     vary = dict(values["vary"])
     for name in vary.keys() & SOLVER.keys() & set(FILES):
         vary[name] = [
-            Labelled(solver_options({name: entry}).get(name), {name: cell(entry)})
-            for entry in vary[name]
+            Labelled(solver_options({name: entry}).get(name), {name: entry}) for entry in vary[name]
         ]
     # Together these flags make one object, and so one axis with a column for each.
     if names := [name for name in vary if name in REGULARIZER]:
@@ -105,7 +111,7 @@ def sweep_options(values: Settings) -> tuple[Settings, Settings]:
         for entries in itertools.product(*map(vary.pop, names)):
             chosen = dict(zip(names, entries, strict=True))
             made = solver_options(shared | chosen).get("regularizer", "l1")
-            choices.append(Labelled(made, {name: cell(entry) for name, entry in chosen.items()}))
+            choices.append(Labelled(made, chosen))
         vary["regularizer"] = choices
         values = {name: value for name, value in values.items() if name not in REGULARIZER}
     return solver_options(values) | given(values, ARITHMETIC), vary

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
-from krylov._frontend import files, latex_table
+from krylov._frontend import latex_table
 
 from .. import figures
 from ..text import markdown_table, plain_table, write_csv, write_text
@@ -54,9 +54,8 @@ class Output:
         """Yield the axes of a figure, and save it as PNG and PDF."""
         with figures.canvas(rows, columns, size, **sharing) as (figure, axes):
             yield axes
-            for suffix, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
-                with files.whole_file(self._path(f"{name}.{suffix}")) as path:
-                    figure.savefig(path, dpi=150, metadata=metadata)
+            for suffix in ("png", "pdf"):
+                figures.write(figure, self._path(f"{name}.{suffix}"), dpi=150)
                 figure.set_layout_engine("none")  # laying out is slow, and once is enough
 
     def write(

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 import krylov
-from krylov._frontend import files
+from krylov._frontend import read_matrix
 from lowprec._backend import Doubles
 
 from .. import figures
@@ -134,7 +134,7 @@ def _generated(side: int) -> Iterator[tuple[str, sp.csr_array]]:
 
 
 def _read(path: Path) -> sp.csr_array:
-    A = sp.csr_array(files.read_matrix(str(path)))
+    A = sp.csr_array(read_matrix(str(path)))
     if A.shape[0] != A.shape[1]:
         raise ValueError(f"{path} is {A.shape[0]} x {A.shape[1]}; this study needs square matrices")
     return A

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.colors import PowerNorm
 
 import krylov
-from krylov._frontend import files, with_noise
+from krylov._frontend import with_finest_psf, with_noise
 
 from . import plots
 from .claims import CLOSE, beats, pairs, similar
@@ -102,7 +102,7 @@ def _draws(path: Path) -> Callable[..., krylov.Problem]:
     """Return the maker of noisy data from a data set's true image and its finest grid of PSFs."""
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always")
-        given = krylov.problems.load(files.with_finest_psf(str(path)))
+        given = krylov.problems.load(with_finest_psf(str(path)))
     if given.x_true is None or given.shape is None:
         raise ValueError(f"{path}: --data needs a picture x_true with a PSF")
     print(f"A: {given.sources['A']}\nb: A @ {given.sources['x_true']}, plus 1 % noise")

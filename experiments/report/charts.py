@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from krylov._frontend import chart, profile
+from krylov._frontend import chart, draw, profile
 from lowprec._backend import Doubles
 
 from .. import figures
@@ -68,11 +68,11 @@ def histories(verdicts: Sequence[Verdict], against: str | None) -> dict[str, Dra
     numbers = whole.numbers()
     drawings = {
         method: Drawing(
-            figures.drawn(whole._replace(curves=curves), method), numbers[numbers.method == method]
+            draw(whole._replace(curves=curves), Figure, method), numbers[numbers.method == method]
         )
         for method in numbers.method.unique()
     }
-    return drawings | ({"": Drawing(figures.drawn(whole), numbers)} if len(drawings) > 1 else {})
+    return drawings | ({"": Drawing(draw(whole, Figure), numbers)} if len(drawings) > 1 else {})
 
 
 def by_format(judgement: Judgement, verdicts: Sequence[Verdict]) -> Drawing | None:
@@ -81,7 +81,7 @@ def by_format(judgement: Judgement, verdicts: Sequence[Verdict]) -> Drawing | No
         return None
     measure = "true_residual" if verdicts[0].tolerance else judgement.criterion.column
     finals = chart(runs, measure, "format")
-    return Drawing(figures.drawn(finals), finals.numbers())
+    return Drawing(draw(finals, Figure), finals.numbers())
 
 
 def performance(judgement: Judgement, against: str | None) -> Drawing | None:
@@ -100,7 +100,7 @@ def performance(judgement: Judgement, against: str | None) -> Drawing | None:
     shares = profile(runs, against or "iterations" if aimed else judgement.criterion.column)
     if not 1 < len(shares.curves) <= _MOST_IN_PROFILE:
         return None
-    return Drawing(figures.drawn(shares), shares.numbers())
+    return Drawing(draw(shares, Figure), shares.numbers())
 
 
 def reconstructions(judgement: Judgement, verdict: Verdict) -> Drawing | None:
@@ -121,8 +121,8 @@ def reconstructions(judgement: Judgement, verdict: Verdict) -> Drawing | None:
         if len(pictures) == len(groups):
             truth = found.picture(rows["fp64"][0], "true")
             shown = pictures if truth is None else {"true": truth} | pictures
-            draw = _signals if all(x.ndim == 1 for x in pictures.values()) else _images
-            figure = draw(printable(f"{verdict.labels['method']}, seed {seed}"), shown)
+            arrange = _signals if all(x.ndim == 1 for x in pictures.values()) else _images
+            figure = arrange(printable(f"{verdict.labels['method']}, seed {seed}"), shown)
             return Drawing(figure, pd.DataFrame({name: x.ravel() for name, x in shown.items()}))
     return None
 

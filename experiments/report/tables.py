@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from typing import Any
 
-from krylov._frontend import Findings, Settings
-from lowprec._backend import KINDS, SATURATIONS
+from krylov._frontend import Findings
+from lowprec import Events
 
 from .markup import Html, tag
 from .summary import FAILURES, shown
@@ -46,12 +48,13 @@ def all_runs(found: Findings) -> Html:
     axes = ["problem", "method", "format", "rounding", "accumulate", *found.about.varied, "seed"]
     axes = [name for name in axes if name in ("method", "format") or runs[name].nunique() > 1]
     header = [*axes, "status", "cause", *_NUMBERS.values(), "events"]
+    counted = [field.name for field in fields(Events) if field.type is int and field.name in runs]
 
-    def of(run: Settings) -> Html:
+    def of(run: dict[Any, Any]) -> Html:
         failed = run["status"] in (*FAILURES, "breakdown", "error")
         sentences = [run["message"], *str(run["warnings"]).splitlines()]
         cause = Html(" ".join(tag("p", sentence) for sentence in sentences))
-        kinds = [kind for kind in (*KINDS, *SATURATIONS) if run[kind]]
+        kinds = [kind for kind in counted if run[kind]]
         events = ", ".join(f"{kind.replace('_', ' ')} {run[kind]}" for kind in kinds)
         labels = [str(run[name]) for name in axes]
         widths = [[run["exponent_bits"], run["significand_bits"]]]

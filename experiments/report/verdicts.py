@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 import krylov
-from krylov._frontend import OPTIONS, Findings, Settings, get_method
+from krylov._frontend import OPTIONS, Findings, get_method
 
 DOUBLE = [11, 52]  # by its widths, because --saturate and --no-subnormals change its name
 WIDTHS = ["exponent_bits", "significand_bits"]
@@ -35,7 +36,7 @@ class Verdict:
     whether it "passes", and whether it is "safe", as it is if all that are as wide pass too.
     """
 
-    labels: Settings
+    labels: dict[str, Any]
     runs: pd.DataFrame
     references: pd.DataFrame  # the runs in fp64
     reference: float  # their median error
@@ -120,7 +121,9 @@ class Judgement:
             table[WIDTHS] = [widths[name] for name in table[self.part]]
         return table.assign(bits=1 + table.exponent_bits + table.significand_bits)
 
-    def _verdict(self, labels: Settings, runs: pd.DataFrame, references: pd.DataFrame) -> Verdict:
+    def _verdict(
+        self, labels: dict[str, Any], runs: pd.DataFrame, references: pd.DataFrame
+    ) -> Verdict:
         column = self.criterion.column
         reference = references[column].median()
         # A run that raised counts against its format, and x = 0 is no answer, however close.

@@ -11,7 +11,6 @@ import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from types import ModuleType
 from typing import IO, TYPE_CHECKING
 
 import numpy as np
@@ -196,7 +195,10 @@ def _tiff_by_pillow(file: IO[bytes], page: "TiffPage") -> np.ndarray | None:
 
 def _fits_variables(file: IO[bytes], stack: ExitStack) -> Variables:
     """List the images of a FITS file by their names, or as ``HDU1`` and so on."""
-    fits = astropy_fits()
+    try:
+        from astropy.io import fits
+    except ImportError:
+        raise FileError("FITS files need Astropy; run pip install astropy") from None
     units = stack.enter_context(fits.open(file, "readonly", memmap=False))
 
     def load(index: int) -> np.ndarray:
@@ -213,12 +215,3 @@ def _fits_variables(file: IO[bytes], stack: ExitStack) -> Variables:
             headers = unit.header, units[0].header
             variables[name] = Variable(unit.shape, partial(load, index), "picture", headers=headers)
     return variables
-
-
-def astropy_fits() -> ModuleType:
-    """Import Astropy's FITS module, or say how to get it."""
-    try:
-        from astropy.io import fits
-    except ImportError:
-        raise FileError("FITS files need Astropy; run pip install astropy") from None
-    return fits

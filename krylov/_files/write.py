@@ -2,30 +2,9 @@
 
 import os
 import secrets
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
-
-import numpy as np
-import scipy.io
-from numpy.typing import ArrayLike
-
-
-def _write_text(file: IO[bytes], x: np.ndarray, header: str = "") -> None:
-    np.savetxt(file, x, fmt="%.17g", header=header, comments="")  # 17 digits identify a float64.
-
-
-_WRITERS: dict[str, Callable[[IO[bytes], np.ndarray], None]] = {
-    ".npy": np.save,
-    ".mat": lambda file, x: scipy.io.savemat(file, {"x": x}, oned_as="column"),
-    ".mtx": lambda file, x: _write_text(
-        file, x, f"%%MatrixMarket matrix array real general\n{x.size} 1"
-    ),
-    ".csv": _write_text,
-    ".txt": _write_text,
-}
-VECTOR_SUFFIXES = tuple(_WRITERS)
 
 
 def check_writable(path: str | os.PathLike[str], suffixes: Collection[str] | None = None) -> None:
@@ -36,7 +15,7 @@ def check_writable(path: str | os.PathLike[str], suffixes: Collection[str] | Non
     path : path-like
         The file to create or replace.
     suffixes : collection of str, optional
-        The extensions allowed, in lower case, such as `VECTOR_SUFFIXES`. By default any is.
+        The extensions allowed, in lower case. By default any is.
 
     Raises
     ------
@@ -44,7 +23,7 @@ def check_writable(path: str | os.PathLike[str], suffixes: Collection[str] | Non
         If the folder is missing or read-only, the path is a folder, or the suffix is unknown.
     """
     target = Path(path)
-    with writing(target):
+    with _writing(target):
         if os.fspath(path).endswith(("/", os.sep)) or (target.exists() and not target.is_file()):
             raise ValueError(f"{path}: is a folder or a device; give the name of a file")
         if not target.parent.is_dir():
@@ -72,17 +51,17 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     Raises
     ------
     ValueError
-        If the file cannot be created or replaced. Exceptions from the block pass unchanged.
+        If the file cannot be created, written or replaced. The block's other exceptions pass.
     """
     check_writable(path)
     target = Path(path)
     # Not tempfile, whose files only their owner may read.
     temporary = target.with_name(f".partial-{secrets.token_hex(8)}{target.suffix}")
-    with writing(target):
+    with _writing(target):
         temporary.touch(exist_ok=False)
     try:
-        yield temporary
-        with writing(target):
+        with _writing(target):
+            yield temporary
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())  # Or a power cut could keep the name and lose the data.
             temporary.replace(target)
@@ -90,31 +69,8 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def write_vector(path: str | os.PathLike[str], x: ArrayLike) -> None:
-    """Write a vector without loss, whole or not at all.
-
-    Parameters
-    ----------
-    path : path-like
-        Its extension, one of `VECTOR_SUFFIXES`, sets the format. A .mat holds the column ``x``.
-    x : array_like
-        Real and one-dimensional. It is written as float64.
-
-    Raises
-    ------
-    ValueError
-        If `x` is not a real vector or the file cannot be written.
-    """
-    check_writable(path, VECTOR_SUFFIXES)
-    x = np.asarray(x)
-    if x.ndim != 1 or not np.can_cast(x.dtype, np.float64):
-        raise ValueError(f"{path}: x is {x.dtype} of shape {x.shape}; pass a real vector")
-    with whole_file(path) as temporary, writing(Path(path)), temporary.open("wb") as file:
-        _WRITERS[temporary.suffix.lower()](file, x.astype(np.float64))
-
-
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def _writing(path: Path) -> Iterator[None]:
     """Raise a failure of the system in the block as a `ValueError` that names `path`."""
     try:
         yield

@@ -4,7 +4,7 @@ import itertools
 import math
 import weakref
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -33,18 +33,19 @@ _DIVERGED = 1e4  # a relative error above which a curve leaves the figure
 _drawn: "weakref.WeakKeyDictionary[object, Curve]" = weakref.WeakKeyDictionary()
 
 
-def draw(
-    chart: Chart, ax: "Axes | None" = None, figure: "Figure | None" = None, only: str | None = None
-) -> list["Axes"]:
-    """Draw on given axes, or else fill a figure, which by default is a new one of pyplot's.
+def draw_on(ax: "Axes", chart: Chart) -> "Axes":
+    """Draw on the user's axes, in styles that continue those of earlier calls."""
+    earlier = [_drawn[line] for line in ax.lines if line in _drawn]
+    curves = [_apart_from(earlier, curve) for curve in chart.curves]
+    _Looks(chart._replace(curves=earlier + curves), []).draw({ax: curves}, earlier)
+    return ax
+
+
+def draw(chart: Chart, new_figure: Callable[[], "Figure"], only: str | None = None) -> "Figure":
+    """Fill a new figure.
 
     With `only`, that method is drawn alone, in the styles and on the scale of the whole chart.
     """
-    if ax is not None:
-        earlier = [_drawn[line] for line in ax.lines if line in _drawn]
-        curves = [_apart_from(earlier, curve) for curve in chart.curves]
-        _Looks(chart._replace(curves=earlier + curves), []).draw({ax: curves}, earlier)
-        return [ax]
     apart = [] if only else _panel_names(chart)
     panels: dict[str, list[Curve]] = {}
     for curve in chart.curves:
@@ -55,10 +56,7 @@ def draw(
             f"the table would need {len(panels)} panels; select some of its rows, or draw the"
             " final errors with against='format'"
         )
-    if figure is None:
-        import matplotlib.pyplot as plt
-
-        figure = plt.figure(dpi=150)
+    figure = new_figure()
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     figure.set_layout_engine("constrained")
@@ -77,7 +75,7 @@ def draw(
         axes.spines[["top", "right"]].set_visible(False)
         axes.xaxis.label.set(fontsize=_POINTS, visible=number + columns >= len(panels))
         axes.yaxis.label.set(fontsize=_POINTS, visible=number % columns == 0)
-    return list(drawn)
+    return figure
 
 
 def _apart_from(earlier: list[Curve], curve: Curve) -> Curve:

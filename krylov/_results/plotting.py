@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from .curves import Chart, Results, of_results, of_table
-from .drawing import draw
+from .drawing import draw, draw_on
 from .profiles import profile
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def plot(
     matplotlib.axes.Axes
         The first panel. Its ``figure`` has the others.
     """
-    return draw(chart(results, measure, against, labels), ax)[0]
+    return _show(chart(results, measure, against, labels), ax)
 
 
 def chart(
@@ -98,4 +98,12 @@ def performance_profile(
     """
     if not hasattr(table, "groupby"):
         raise TypeError(f"table must be what sweep returns, not {type(table).__name__}")
-    return draw(profile(table, cost), ax)[0]
+    return _show(profile(table, cost), ax)
+
+
+def _show(curves: Chart, ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return draw_on(ax, curves)
+    import matplotlib.pyplot as plt
+
+    return draw(curves, lambda: plt.figure(dpi=150)).axes[0]

@@ -11,7 +11,7 @@ from .axes import Axis, Source
 from .database import FilePath
 from .executors import Cluster
 from .findings import read_findings
-from .runner import Execution, run_sweep
+from .runner import run_sweep
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,20 +103,7 @@ def sweep(
     >>> table[["norm", "status"]].values.tolist()
     [['plain', 'overflow'], ['scaled', 'maxiter']]
     """
-    given = {
-        "problem": problem,
-        "methods": methods,
-        "formats": formats,
-        "roundings": roundings,
-        "seeds": seeds,
-        "accumulators": accumulators,
-        "exponent_bits": exponent_bits,
-        "significand_bits": significand_bits,
-        "vary": vary,
-        "redraw_noise": redraw_noise,
-        "random_solution": random_solution,
-    }
-    found = run_sweep(given, options, Execution(store, workers, executor, progress), histories)
+    found = run_sweep(dict(locals()), options)
     for warning in found.of_ones():
         warnings.warn(warning, stacklevel=2)
     for name in found.unmoved_by_seeds():

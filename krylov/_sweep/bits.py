@@ -15,7 +15,7 @@ from .database import FilePath
 from .executors import Cluster
 from .findings import collect
 from .remedies import for_command
-from .runner import Execution, open_runner
+from .runner import open_runner
 from .sources import ones_warning
 from .task import prepare
 from .trials import Trials
@@ -98,8 +98,7 @@ def fewest_bits(
     defaults = fewest_bits.__kwdefaults__ or {}
     said = {k: v for k, v in given.items() if k not in defaults or v is not defaults[k]}
     said = {k: v for k, v in said.items() if k not in ("workers", "executor", "progress")}
-    how = Execution(store, workers, executor, progress, python_call("fewest_bits", said | options))
-    found = search_bits(given, options, how)
+    found = search_bits(given, options, python_call("fewest_bits", said | options))
     for warning in found.warnings if found.arithmetic else [found.message]:
         warnings.warn(warning, stacklevel=2)
     return found
@@ -108,15 +107,18 @@ def fewest_bits(
 def search_bits(
     given: Settings,
     options: Settings,
-    how: Execution,
+    repeat: str,
     command: Callable[[Mapping[str, str]], str] | None = None,
 ) -> FewestBits:
-    """Search. With `command`, which writes the solve for some parts, remedies are flags."""
+    """Search, with the arguments of `fewest_bits`. The store keeps `repeat`, which does so again.
+
+    With `command`, which writes the solve for some parts, remedies are flags.
+    """
     import pandas as pd
 
     task, cases, about = prepare(given, options)
-    with open_runner(how, cases, None) as runner:
-        trials = Trials(task.draws, runner, task.goal, how.workers > 1 or how.executor is not None)
+    with open_runner(given, cases, None) as runner:
+        trials = Trials(task.draws, runner, task.goal)
         doubles = trials.doubles(list(task.candidates))
         empty = pd.DataFrame()
         if hopeless := hopeless_reason(task, trials, doubles, as_flags=command is not None):
@@ -126,6 +128,6 @@ def search_bits(
         doubts = [ones_warning(name) for name in about.solved_by_ones]
         found = replace(found, warnings=tuple(map(for_command, doubts) if command else doubts))
         varied = [f"part.{part}" for part in task.candidates]
-        about = replace(about, varied=varied, command=how.command, answer=repr(found))
+        about = replace(about, varied=varied, command=repeat, answer=repr(found))
         runner.store.begin(trials.rows, about)
         return replace(found, table=collect(runner.store, None, trials.rows, about, False).table)

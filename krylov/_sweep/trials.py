@@ -56,9 +56,9 @@ class Goal(NamedTuple):
 class Trials:
     """Does each trial at most once, in `runner`, and remembers its outcome."""
 
-    def __init__(self, draws: list[Job], runner: Runner, goal: Goal, together: bool) -> None:
+    def __init__(self, draws: list[Job], runner: Runner, goal: Goal) -> None:
         """`draws` has a job for each, with the options and the parts that are not searched."""
-        self._draws, self._runner, self._goal, self._together = draws, runner, goal, together
+        self._draws, self._runner, self._goal = draws, runner, goal
         self._outcomes: dict[str, Settings] = {}
         self._jobs: dict[str, Job] = {}
         self._doubles: list[Settings] = []
@@ -82,7 +82,7 @@ class Trials:
 
     def first_miss(self, trials: Sequence[Trial]) -> Miss | None:
         """Return the first trial that misses the goal. That is the same for any workers."""
-        if self._together:
+        if self._runner.is_parallel:
             self._run([self._job(trial) for trial in trials])
         for trial in trials:
             run = self.outcome(trial)

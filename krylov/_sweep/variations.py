@@ -49,7 +49,7 @@ class Labelled(NamedTuple):
     """A value in `vary` that brings its own columns, as a vector brings its file's name."""
 
     value: object
-    labels: dict[str, Cell]
+    labels: Mapping[str, object]
 
 
 class Target(NamedTuple):
@@ -172,7 +172,9 @@ def _choices(name: str, meaning: Target, values: list[object]) -> list[Labelled]
         if description not in descriptions or has_code(description):
             descriptions.append(description)
             if labels is None:
-                labels = {name: distinct(cell(value), [other.labels[name] for other in choices])}
+                labels = {
+                    name: distinct(cell(value), [cell(other.labels[name]) for other in choices])
+                }
             choices.append(Labelled(value, labels))
     return choices
 
@@ -181,7 +183,7 @@ def _variation(fixed: Settings, chosen: Mapping[Target, Labelled]) -> Variation:
     made = Variation(options=dict(fixed))
     made.parts = dict(made.options.pop("arithmetic", {}))
     for (kind, name), (value, labels) in chosen.items():
-        made.labels |= labels
+        made.labels |= {column: cell(label) for column, label in labels.items()}
         if kind == "parts" or name == "arithmetic":
             parts = value if isinstance(value, dict) else {name: value}
             for part in parts.keys() & made.parts.keys():

@@ -9,7 +9,8 @@ import numpy as np
 from lowprec._arguments import Matrix, as_matrix, is_operator, number
 from lowprec._backend import Doubles, double_norm
 
-from .._files import Blurred, Notes, grey, is_data_set, read_blurred, read_system
+from .._files import Notes, grey, is_data_set, read_blurred, read_system
+from .._files.blurred import Blurred
 from ._blur import Blur, quiet_blur
 from ._measured import background, background_note, fft_order_note
 from ._problem import Problem, times
@@ -78,8 +79,9 @@ def load(
             raise ValueError(
                 "order and layout are for a matrix, not a picture with a PSF; drop them"
             )
-        found = read_blurred(source, psf, rhs, truth, notes)
-        matrix = blur_for(found, boundary, centre, product, notes, psf_background)
+        matrix, found, notes = read_deblurring(
+            source, rhs, truth, psf, boundary, centre, product, psf_background
+        )
         data, solution = (
             None if picture is None else grey(picture.pixels, notes.sources[role], notes).ravel()
             for role, picture in (("b", found.b), ("x_true", found.x_true))
@@ -106,15 +108,19 @@ def load(
     )
 
 
-def blur_for(
-    found: Blurred,
-    boundary: str | None,
-    centre: Centre,
-    product: str | None,
-    notes: Notes,
+def read_deblurring(
+    image: str,
+    b: str | None,
+    x_true: str | None,
+    given_psf: str | None,
+    boundary: str | None = None,
+    centre: Centre = None,
+    product: str | None = None,
     psf_background: float | str | None = None,
-) -> Blur:
-    """Return the blur of pictures from files, and note how it was made. See `load`."""
+) -> tuple[Blur, Blurred, Notes]:
+    """Return the blur, the pictures in their colours, and how they were read. See `load`."""
+    notes = Notes()
+    found = read_blurred(image, given_psf, b, x_true, notes)
     picture, psf = found.b or found.x_true, found.psf
     assert picture is not None
 
@@ -163,7 +169,7 @@ def blur_for(
         notes.warnings.append(
             f"the blurred x_true misses b by {miss:.0%}; check the PSF and its centre"
         )
-    return A
+    return A, found, notes
 
 
 def _without_background(psf: list[list[Doubles]] | str, level: float | str) -> list[list[Doubles]]:

@@ -12,7 +12,7 @@ from PIL import Image
 
 import krylov
 from experiments.cli import main
-from krylov.problems._noise import picture_noise
+from experiments.commands.picture_noise import picture_noise
 from tests.support import distance
 
 RANDOM = np.random.default_rng(0)

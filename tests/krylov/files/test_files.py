@@ -11,15 +11,8 @@ import pytest
 import scipy.io
 from scipy import sparse
 
-from krylov._files import (
-    VECTOR_SUFFIXES,
-    check_writable,
-    read_matrix,
-    read_system,
-    read_vector,
-    whole_file,
-    write_vector,
-)
+from experiments.commands.write_vector import VECTOR_SUFFIXES, write_vector
+from krylov._files import check_writable, read_matrix, read_system, read_vector, whole_file
 
 SAMPLES = Path(__file__).parents[4] / "shared" / "samples"
 A = np.array([[1.5, 0, 2, 0], [0, -3, 0, 0], [4, 0, 0, 5]])

@@ -11,8 +11,8 @@ import scipy.ndimage
 import tifffile
 from PIL import Image
 
+from experiments.commands.write_pictures import write_picture
 from krylov import problems
-from krylov._files import write_picture
 from tests.support import distance, sample
 
 from .test_pictures import read

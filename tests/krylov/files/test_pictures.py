@@ -10,8 +10,9 @@ import scipy.ndimage
 import tifffile
 from PIL import Image, ImageOps
 
+from experiments.commands.write_pictures import write_picture
 from krylov import problems
-from krylov._files import Notes, Picture, read_blurred, write_picture
+from krylov._files import Notes, Picture, read_blurred
 from tests.support import distance
 
 from .test_files import SAMPLES

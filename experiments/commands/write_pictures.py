@@ -1,6 +1,6 @@
 """Write a picture in the range and the depth of the one that it was made from."""
 
-import os
+import importlib.util
 import struct
 import warnings
 import zlib
@@ -10,10 +10,7 @@ from typing import IO, Any
 import numpy as np
 import scipy.io
 
-from .blurred import Picture
-from .errors import blame
-from .pictures import astropy_fits
-from .write import check_writable, whole_file, writing
+from krylov._frontend import Picture, check_writable, whole_file
 
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".fits", ".npy", ".mat")
 _OF_THE_OLD_NUMBERS = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
@@ -22,9 +19,8 @@ _OF_THE_OLD_NUMBERS = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKS
 def check_picture_writable(path: str) -> None:
     """Check, before any work is done, that `write_picture` can write this file."""
     check_writable(path, PICTURE_SUFFIXES)
-    if path.lower().endswith(".fits"):
-        with blame(path):
-            astropy_fits()
+    if path.lower().endswith(".fits") and not importlib.util.find_spec("astropy"):
+        raise ValueError(f"{path}: FITS files need Astropy; run pip install astropy")
 
 
 def shown_range(picture: Picture, x: np.ndarray) -> tuple[float, float]:
@@ -41,9 +37,8 @@ def shown_range(picture: Picture, x: np.ndarray) -> tuple[float, float]:
     return black, white if white > black else black + 1
 
 
-def write_picture(path: str | os.PathLike[str], x: np.ndarray, like: Picture) -> str:
+def write_picture(path: str, x: np.ndarray, like: Picture) -> str:
     """Write pixels that are arranged as those of `like`, and say how they were stored."""
-    check_picture_writable(os.fspath(path))
     suffix = Path(path).suffix.lower()
     jpeg, tiff = suffix in (".jpg", ".jpeg"), suffix in (".tif", ".tiff")
     alpha = None if jpeg else like.alpha
@@ -59,7 +54,7 @@ def write_picture(path: str | os.PathLike[str], x: np.ndarray, like: Picture) ->
         pixels = x.astype(np.float32) if tiff and like.dtype == np.float32 else x
         how = f"{pixels.dtype}, not clipped"
     pixels = pixels[..., 0] if pixels.shape[2] == 1 else pixels
-    with whole_file(path) as temporary, writing(Path(path)), temporary.open("wb") as file:
+    with whole_file(path) as temporary, temporary.open("wb") as file:
         _save(file, suffix, pixels, like)
     return how
 
@@ -93,6 +88,8 @@ def _save(file: IO[bytes], suffix: str, pixels: np.ndarray, like: Picture) -> No
 
 def _save_fits(file: IO[bytes], planes: np.ndarray, headers: tuple[Any, ...]) -> None:
     """Keep the input's header, with its sky coordinates, but for what described the old numbers."""
+    from astropy.io import fits
+
     cards = None
     if headers:
         own, first = headers
@@ -105,7 +102,7 @@ def _save_fits(file: IO[bytes], planes: np.ndarray, headers: tuple[Any, ...]) ->
             cards.remove(key, ignore_missing=True, remove_all=True)
         cards.add_history("Deblurred by lowprec")
     with warnings.catch_warnings(action="ignore"):  # Archives hold many a card that breaks a rule.
-        astropy_fits().PrimaryHDU(planes, cards).writeto(file, output_verify="silentfix+ignore")
+        fits.PrimaryHDU(planes, cards).writeto(file, output_verify="silentfix+ignore")
 
 
 def _save_deep_png(file: IO[bytes], pixels: np.ndarray, profile: bytes | None) -> None:

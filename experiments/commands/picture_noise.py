@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from lowprec._backend import Doubles, double_norm
-
-from ._blur import Blur
 
 _STEPS = 30
 _CLEAR = 0.02  # a smaller residual may only need more steps
@@ -23,8 +21,8 @@ class Noise(NamedTuple):
     wrong_psf: bool = False
 
 
-def picture_noise(A: Blur, b: Doubles, floor: float = 0.0) -> Noise:
-    """Estimate the noise in the flat picture `b`.
+def picture_noise(A: LinearOperator, b: Doubles, floor: float = 0.0) -> Noise:
+    """Estimate the noise in the flat picture `b`, for a `krylov.problems.blur`.
 
     `floor` is the least standard deviation that the picture's storage has left in it.
     """
