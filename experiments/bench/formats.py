@@ -10,7 +10,7 @@ import krylov
 import lowprec
 from lowprec._backend import Doubles
 
-from .peers import Calls, _optional
+from .peers import Calls, compared, optional
 from .timing import Tables, duration, nine_diagonals, race
 
 _TAPERED = ("posit16", "takum16", "posit32")
@@ -25,12 +25,13 @@ def tables(quick: bool) -> Tables:
     x, rows = random.standard_normal(count), []
     for name in lowprec.BLOCK_FORMATS:
         ours = functools.partial(lowprec.chop, x, name)
-        rows += _compare(f"chop to {name}", {"ours": ours} | _block_peers(x, name), rounds)
+        rows += compared(f"chop to {name}", {"ours": ours}, _block_peers(x, name), rounds)
     yield f"Block formats on {count:,} values", header, rows
 
     A = random.standard_normal((order, order))
-    calls: Calls = {"ours": lambda: _packed_lu(A), "NumPy float16": lambda: _replay_lu(A)}
-    yield f"LU of order {order:,}, events counted", header, _compare("fp16 LU", calls, rounds)
+    replay: Calls = {"NumPy float16": lambda: _replay_lu(A)}
+    rows = compared("fp16 LU", {"ours": lambda: _packed_lu(A)}, replay, rounds)
+    yield f"LU of order {order:,}, events counted", header, rows
 
     count = 2**10 if quick else 10**6
     rows = [row for name in _TAPERED for row in _beside_universal(name, count, rounds)]
@@ -42,14 +43,16 @@ def tables(quick: bool) -> Tables:
 def _beside_universal(name: str, count: int, rounds: int) -> list[list[str]]:
     ar, doubles = lowprec.Arithmetic(name), np.random.default_rng(0).standard_normal((2, count))
     a, (x, y) = float(ar.round(0.3)), ar.round(doubles)
-    rounding: Calls = {"ours": lambda: lowprec.chop(doubles[0], name)}
-    axpy: Calls = {"ours": lambda: ar.axpy(a, x, y)}
-    if universal := _optional("universal_dtypes"):
+    rounding: Calls = {}
+    axpy: Calls = {}
+    if universal := optional("universal_dtypes"):
         dtype = getattr(universal, name)
         theirs = [np.array(operand).astype(dtype) for operand in ([a], x, y)]
         rounding["universal-dtypes"] = lambda: doubles[0].astype(dtype)
         axpy["universal-dtypes"] = lambda: theirs[0] * theirs[1] + theirs[2]
-    return _compare(f"round to {name}", rounding, rounds) + _compare(f"{name} axpy", axpy, rounds)
+    chop = functools.partial(lowprec.chop, doubles[0], name)
+    rows = compared(f"round to {name}", {"ours": chop}, rounding, rounds)
+    return rows + compared(f"{name} axpy", {"ours": lambda: ar.axpy(a, x, y)}, axpy, rounds)
 
 
 def _tapered_solves(quick: bool, rounds: int) -> list[list[str]]:
@@ -78,22 +81,10 @@ def _tapered_solves(quick: bool, rounds: int) -> list[list[str]]:
     return rows
 
 
-def _compare(work: str, calls: Calls, rounds: int) -> list[list[str]]:
-    times, answers = race(calls, rounds)
-    seconds, expected = times.pop("ours"), answers["ours"]
-    rows = []
-    for name in sorted(times, key=times.__getitem__):
-        differing = np.count_nonzero(np.asarray(answers[name]).astype(float) != expected)
-        verdict = f"{differing} differ" if differing else "same"
-        rows.append([name, f"{times[name] / seconds:.1f} x", verdict])
-    first, *rest = rows or [["none", "-", "-"]]
-    return [[work, duration(seconds), *first], *(["", "", *row] for row in rest)]
-
-
 def _block_peers(x: Doubles, name: str) -> Calls:
     """The installed peers that have the format."""
     calls: Calls = {}
-    gfloat, pychop = _optional("gfloat"), _optional("pychop")
+    gfloat, pychop = optional("gfloat"), optional("pychop")
     if gfloat and name.startswith("mx"):
         calls |= _gfloat(gfloat, x, name)
     if pychop and name in pychop.MX_FORMATS:

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 import krylov
 import lowprec
-from lowprec._backend import Doubles
 
 from . import peers
 from .products import on_threads, random_stream
@@ -19,14 +18,7 @@ def _against(
     work: str, ours: Callable[[], object], others: peers.Calls, rounds: int
 ) -> list[list[str]]:
     both: peers.Calls = {"ours": ours, "one thread": functools.partial(on_threads, 1, ours)}
-    times, answers = race(both | others, rounds)
-    rows: list[list[str]] = []
-    for name in sorted(others, key=times.__getitem__):
-        differing = np.sum(peers.as_array(answers[name]) != peers.as_array(answers["ours"]))
-        ratios = (f"{times[name] / times[key]:.1f} x" for key in both)
-        rows.append([name, *ratios, f"{differing} differ" if differing else "same"])
-    rows = rows or [["none installed", "-", "-", "-"]]
-    return [[work, duration(times["ours"]), *rows[0]], *(["", "", *row] for row in rows[1:])]
+    return peers.compared(work, both, others, rounds)
 
 
 def tables(quick: bool) -> Tables:
@@ -76,25 +68,8 @@ def _vectors(side: int, rounds: int) -> Tables:
     yield "chop to fp16, one thread", ["rounding", "time", "over nearest's", "over a copy's"], rows
 
 
-def _beside_first(title: str, calls: peers.Calls, terms: dict[str, int], rounds: int) -> Tables:
-    """Yield the times of calls that do the given numbers of terms, relative to the first one's."""
-    times, _ = race(calls, rounds)
-    each = {name: times[name] / terms[name] for name in calls}
-    first = next(iter(each.values()))
-    rows = [
-        [name, duration(times[name]), f"{each[name] * 1e9:.3g}", f"{each[name] / first:.3g}"]
-        for name in calls
-    ]
-    yield title, ["work", "time", "ns a term", "over the first row's"], rows
-
-
-def _operands(*shapes: tuple[int, ...]) -> list[Doubles]:
-    random = np.random.default_rng(0)
-    return [random.standard_normal(shape) / 4 for shape in shapes]
-
-
 def _dots(size: int, rounds: int) -> Tables:
-    x, y = _operands((size,), (size,))
+    x, y = np.random.default_rng(0).standard_normal((2, size)) / 4
     arithmetics = {
         "fp16": lowprec.Arithmetic("fp16"),
         "fp16, rounding up": lowprec.Arithmetic("fp16", "up"),
@@ -104,8 +79,13 @@ def _dots(size: int, rounds: int) -> Tables:
         name: functools.partial(ar.dot, ar.round(x), ar.round(y))
         for name, ar in arithmetics.items()
     }
-    title = f"Recursive dot of {size:,} terms"
-    yield from _beside_first(title, calls, dict.fromkeys(calls, size), rounds)
+    times, _ = race(calls, rounds)
+    rows = [
+        [name, duration(t), f"{t / size * 1e9:.3g}", f"{t / times['fp16']:.3g}"]
+        for name, t in times.items()
+    ]
+    header = ["work", "time", "ns a term", "over the first row's"]
+    yield f"Recursive dot of {size:,} terms", header, rows
 
 
 def _scalars(rounds: int) -> Tables:

@@ -41,18 +41,9 @@ def _few_directions(side: int, steps: int) -> Table:
     p.A.rmatvec(p.b)
     runs: list[tuple[str, int, str | None]] = [("irw-flsqr", steps, None)]
     runs += [(method, k * steps, "q43") for method in ("mm", "ss-mm", "sp-mm") for k in (1, 2)]
+    solve = functools.partial(krylov.solve, p.A, p.b, noise_level=0.01)
     peaks = [
-        peak_bytes(
-            functools.partial(
-                krylov.solve,
-                p.A,
-                p.b,
-                method,
-                maxiter=count,
-                basis_format=storage,
-                noise_level=0.01,
-            )
-        )
+        peak_bytes(functools.partial(solve, method, maxiter=count, basis_format=storage))
         for method, count, storage in runs
     ]
     rows: list[list[object]] = [
@@ -95,14 +86,8 @@ def tables(quick: bool) -> Tables:
     ):
         cases = [make(size, seed=seed) for seed in range(draws)]
         for method in methods:
-            errors = np.array(
-                [
-                    krylov.sweep(
-                        cases, method, maxiter=steps, basis_format=name
-                    ).best_error.median()
-                    for name in _STORAGE
-                ]
-            )
+            table = krylov.sweep(cases, method, maxiter=steps, vary={"basis_format": _STORAGE})
+            errors = table.groupby("basis_format", sort=False).best_error.median().to_numpy()
             changes = (f"{100 * change:+.1f}%" for change in errors[1:] / errors[0] - 1)
             rows.append([cases[0].name, method, f"{errors[0]:.4f}", *changes])
     title = f"Median best error over {draws} draws, and its change with narrow bases"

@@ -11,11 +11,14 @@ import numpy as np
 from lowprec import Format, get_format, to_dtype
 from lowprec._backend import Doubles
 
+from .timing import duration, race
+
 Calls = dict[str, Callable[[], object]]
 
 
 @functools.cache
-def _optional(name: str) -> Any:
+def optional(name: str) -> Any:
+    """Import a peer, if it is installed."""
     try:
         return importlib.import_module(name)
     except ImportError:
@@ -24,7 +27,7 @@ def _optional(name: str) -> Any:
 
 def _apy(x: Doubles, format: Format) -> Any:
     widths = format.exponent_bits, format.precision - 1
-    return _optional("apytypes").APyFloatArray.from_float(x, *widths)
+    return optional("apytypes").APyFloatArray.from_float(x, *widths)
 
 
 def rounders(x: Doubles, format: Format) -> Calls:
@@ -39,9 +42,9 @@ def rounders(x: Doubles, format: Format) -> Calls:
             return out
 
         calls["NumPy" if narrow.dtype == np.float16 else "ml_dtypes"] = round_trip
-    if _optional("apytypes"):
+    if optional("apytypes"):
         calls["APyTypes"] = lambda: _apy(x, format).to_numpy()
-    if gfloat := _optional("gfloat"):
+    if gfloat := optional("gfloat"):
         described = gfloat.FormatInfo(
             format.name,
             k=format.bits,
@@ -55,7 +58,7 @@ def rounders(x: Doubles, format: Format) -> Calls:
             is_twos_complement=False,
         )
         calls["gfloat"] = lambda: gfloat.round_ndarray(described, x)
-    if pychop := _optional("pychop"):
+    if pychop := optional("pychop"):
         rounder = pychop.Chop(exp_bits=format.exponent_bits, sig_bits=format.precision - 1, rmode=1)
         calls["pychop"] = lambda: rounder(x)
     return calls
@@ -65,7 +68,7 @@ def axpys(a: float, x: Doubles, y: Doubles) -> Calls:
     """Compute ``y + a x`` in fp16, on each peer's own arrays."""
     half = [np.asarray(value, np.float16) for value in (a, x, y)]
     calls: Calls = {"NumPy": lambda: half[2] + half[0] * half[1]}
-    if apytypes := _optional("apytypes"):
+    if apytypes := optional("apytypes"):
         own = [
             apytypes.APyFloat.from_float(a, 5, 10),
             *(_apy(v, get_format("fp16")) for v in (x, y)),
@@ -76,14 +79,25 @@ def axpys(a: float, x: Doubles, y: Doubles) -> Calls:
 
 def products(A: Doubles, x: Doubles) -> Calls:
     """Compute ``A @ x`` with fp16 sums. NumPy does not: it sums float16 in float32."""
-    if not _optional("apytypes"):
+    if not optional("apytypes"):
         return {}
     left, right = (_apy(v, get_format("fp16")) for v in (A, x if A.ndim == 1 else x[:, None]))
     return {"APyTypes": lambda: left @ right}
 
 
-def as_array(answer: Any) -> Doubles:
-    """Return any peer's answer as a float64 vector."""
+def compared(work: str, ours: Calls, others: Calls, rounds: int) -> list[list[str]]:
+    """Return a row for each peer: its time over each of `ours`, and whether it agrees."""
+    times, answers = race(ours | others, rounds)
+    first, rows = next(iter(ours)), []
+    for name in sorted(others, key=times.__getitem__):
+        differing = np.sum(_as_array(answers[name]) != _as_array(answers[first]))
+        ratios = (f"{times[name] / times[key]:.1f} x" for key in ours)
+        rows.append([name, *ratios, f"{differing} differ" if differing else "same"])
+    fastest, *rest = rows or [["none installed", *"-" * len(ours), "-"]]
+    return [[work, duration(times[first]), *fastest], *(["", "", *row] for row in rest)]
+
+
+def _as_array(answer: Any) -> Doubles:
     if hasattr(answer, "to_numpy"):
         answer = answer.to_numpy()
     return np.ravel(answer if isinstance(answer, np.ndarray) else float(answer)).astype(float)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import sys
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from .. import figures
 from ..report.summary import FAILURES
 from . import plots
 from .claims import lower
-from .output import Claim, Output, Settings, Table
+from .output import Claim, Output, Settings, Table, failures
 from .variants import (
     PENALISED,
     PLAIN,
@@ -46,7 +47,7 @@ def run(settings: Settings) -> None:
         raise ValueError("--data is for `reproduce stars`")
     output, problems = Output("beyond", settings), settings_for(settings.quick)
     first = _UNSEEN + settings.seed
-    seeds = range(first, first + (settings.draws or (1 if settings.quick else 5)))
+    seeds = range(first, first + len(settings.seeds(5)))
     low = [settings.format] if settings.format else ["fp16", "bfloat16"]
     formats = list(dict.fromkeys(["fp64", *low]))
     parts = []
@@ -57,7 +58,8 @@ def run(settings: Settings) -> None:
     motive = _motive(problems[1:3], low[0], seeds)
     storage = _storage(problems, seeds)
 
-    _draw_steps(output, runs[runs.seed == first], problems, formats)
+    for format in formats:
+        _draw_steps(output, runs[(runs.seed == first) & (runs.format == format)], problems, format)
     _draw_bytes(output, problems, first)
     _draw_objective(output, problems[1], first)
     tables = {
@@ -121,10 +123,8 @@ def _adaptive(problems: list[Setting], seeds: range) -> pd.DataFrame:
 def _cell(runs: pd.DataFrame) -> str:
     if runs.empty:
         return "-"
-    failed = runs.status[runs.status.isin(FAILURES)].value_counts()
-    notes = [f" ({n} {status})" for status, n in failed.items()]
-    warned = "*" if not notes and 2 * runs.warnings.astype(bool).sum() > len(runs) else ""
-    return f"{runs.score.median():.3f}{warned}{''.join(notes)}"
+    warned = "*" if 2 * runs.warnings.astype(bool).sum() > len(runs) else ""
+    return f"{runs.score.median():.3f}{failures(runs) or warned}"
 
 
 def _pivot(table: pd.DataFrame, keys: list[str], across: str) -> Table:
@@ -169,52 +169,38 @@ def _claims(runs: pd.DataFrame, motive: pd.DataFrame) -> list[Claim]:
     return claims
 
 
-def _legends(panels: list[Axes], per_row: int) -> None:
-    for axes in panels[per_row - 1 :: per_row]:
-        plots.legend_beside(axes)
+def _panels(
+    output: Output, name: str, problems: list[Setting]
+) -> Iterator[tuple[Axes, Setting, Variant, figures.Style]]:
+    """Yield each variant's panel and line. The figure is written after the last."""
+    with output.figure(name, 2, 4, (12, 5.2), sharey=True) as panels:
+        places = itertools.product((PLAIN, PENALISED), problems)
+        for axes, (group, setting) in zip(panels, places, strict=True):
+            variants = [variant for variant in variants_for(setting) if variant.group == group]
+            for place, variant in enumerate(variants):
+                yield axes, setting, variant, line(variant, place) | {"markevery": [-1]}
+        plots.finish_errors(panels)
+        for axes in panels[3::4]:
+            plots.legend_beside(axes)
 
 
-def _draw_steps(
-    output: Output, runs: pd.DataFrame, problems: list[Setting], formats: list[str]
-) -> None:
-    for format in formats:
-        with output.figure(f"steps-{format}", 2, 4, (12, 5.2), sharey=True) as panels:
-            places = itertools.product((PLAIN, PENALISED), problems)
-            for axes, (group, setting) in zip(panels, places, strict=True):
-                variants = variants_for(setting)
-                own = runs[(runs.problem == setting.name) & (runs.format == format)]
-                for variant in (v for v in variants if v.group == group):
-                    one = own[own.variant == variant.name].iloc[0]
-                    marker = "X" if one.status in FAILURES else ""
-                    axes.plot(
-                        [1.0, *one.error_history],
-                        **line(variant, variants),
-                        marker=marker,
-                        markevery=[-1],
-                    )
-                axes.set(
-                    title=f"{setting.name}, {format}: {group.partition(',')[0]}", xlabel="step"
-                )
-            plots.finish_errors(panels)
-            _legends(panels, 4)
+def _draw_steps(output: Output, runs: pd.DataFrame, problems: list[Setting], format: str) -> None:
+    for axes, setting, variant, style in _panels(output, f"steps-{format}", problems):
+        one = runs[(runs.problem == setting.name) & (runs.variant == variant.name)].iloc[0]
+        axes.plot([1.0, *one.error_history], **style, marker="X" if one.status in FAILURES else "")
+        title = f"{setting.name}, {format}: {variant.group.partition(',')[0]}"
+        axes.set(title=title, xlabel="step")
 
 
 def _draw_bytes(output: Output, problems: list[Setting], seed: int) -> None:
-    with output.figure("bytes", 2, 4, (12, 5.2), sharey=True) as panels:
-        places = itertools.product((PLAIN, PENALISED), problems)
-        for axes, (group, setting) in zip(panels, places, strict=True):
-            variants = variants_for(setting)
-            for variant in (v for v in variants if v.group == group):
-                held, errors = bytes_held(setting, variant, seed)
-                axes.plot(held, errors, **line(variant, variants), marker="o", markevery=[-1])
-            axes.set(title=f"{setting.name}: {group.partition(',')[0]}", xscale="log")
-            axes.set_xlabel("peak bytes per unknown")
-            axes.xaxis.set_major_formatter("{x:g}")
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axes.xaxis.set_minor_formatter("")
-            axes.tick_params("x", labelsize="small")
-        plots.finish_errors(panels)
-        _legends(panels, 4)
+    for axes, setting, variant, style in _panels(output, "bytes", problems):
+        axes.plot(*bytes_held(setting, variant, seed), **style, marker="o")
+        axes.set(title=f"{setting.name}: {variant.group.partition(',')[0]}", xscale="log")
+        axes.set_xlabel("peak bytes per unknown")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_minor_formatter("")
+        axes.tick_params("x", labelsize="small")
 
 
 class _Counted(LinearOperator):

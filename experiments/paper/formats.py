@@ -18,6 +18,7 @@ from .. import figures
 from ..figures import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 from .claims import CLOSE, lower
 from .output import Claim, Output, Settings, Table
+from .study import sweep
 
 _COLOURS = {
     8: {"q43": BLUE, "q52": SKY, "float8_e4m3fn": BLACK, "binary8p4se": GREEN}
@@ -39,7 +40,6 @@ def run(settings: Settings) -> None:
     """Run the experiment and write its files."""
     if settings.format:
         raise ValueError("--format does not apply to the study formats, which runs every family")
-    draws = settings.draws or (2 if settings.quick else 10)
     steps, side = (5, 6) if settings.quick else (30, 20)
     tests = {
         "Spectra": _Test(krylov.problems.spectra, ("fgmres", "fcmrh"), "best_error", {}),
@@ -50,7 +50,7 @@ def run(settings: Settings) -> None:
             {"M": "ilu", "restart": 10},
         ),
     }
-    seeds = range(settings.seed, settings.seed + draws)
+    seeds = settings.seeds(10, quick=2)
     runs = pd.concat(_sweep(title, test, seeds, steps) for title, test in tests.items())
     output = Output("formats", settings)
     with output.figure("errors", 2, 3, (10.5, 6.2), width_ratios=[1.3, 1, 1]) as panels:
@@ -61,7 +61,7 @@ def run(settings: Settings) -> None:
                 axes.set_title(f"{title}, {bits} bits")
         panels[0].figure.legend(handles=_key(), loc="outside lower center", ncols=5)
     tables = {
-        f"{title}: median {test.measure.replace('_', ' ')} of {draws} draws": _table(
+        f"{title}: median {test.measure.replace('_', ' ')} of {len(seeds)} draws": _table(
             runs[runs.problem == title], test
         )
         for title, test in tests.items()
@@ -82,9 +82,7 @@ def _diffusion(side: int, seed: int) -> krylov.Problem:
 def _sweep(title: str, test: _Test, seeds: range, steps: int) -> pd.DataFrame:
     formats = ["fp64", *_COLOURS[8], *_COLOURS[16]]
     options = {"maxiter": steps, "vary": {"scale": [False, True]}, **test.options}
-    runs = krylov.sweep(test.make, test.methods, formats, seeds=seeds, **options)
-    for message in runs.message[runs.status == "error"]:
-        raise RuntimeError(f"formats, {title}: {message}")
+    runs = sweep(f"formats, {title}", test.make, test.methods, formats, seeds=seeds, **options)
     kept = ["method", "format", "scale", "seed", "status", "iterations", "overflow"]
     # A run that took no step returns x = 0.
     return runs[kept].assign(problem=title, error=runs[test.measure].fillna(1.0))
@@ -114,16 +112,10 @@ def _claims(table: pd.DataFrame, title: str, test: _Test) -> Iterator[Claim]:
     runs = table[table.problem == title]
     for ours, theirs in [("posit16", "fp16"), ("takum16", "bfloat16"), ("posit8", "q43")]:
         for scale in (False, True):
+            errors = functools.partial(_errors, runs, scale=scale)
             yield lower(
                 f"{title}, {'scaled' if scale else 'as given'}: {ours} beats {theirs}",
-                [
-                    (
-                        figures.label(m),
-                        _errors(runs, m, ours, scale),
-                        _errors(runs, m, theirs, scale),
-                    )
-                    for m in test.methods
-                ],
+                [(figures.label(m), errors(m, ours), errors(m, theirs)) for m in test.methods],
             )
     ratios = {
         format: max(

@@ -16,7 +16,7 @@ from lowprec import Arithmetic
 from .. import figures
 from ..report.summary import FAILURES
 from .claims import CLOSE, lower
-from .output import Claim, Output, Settings, Table
+from .output import Claim, Output, Settings, Table, failures
 
 _FP8 = "float8_e4m3fn"
 _UNITS = ("V100", "A100", "H100")
@@ -61,7 +61,7 @@ def run(settings: Settings) -> None:
     """Run the experiment and write its files."""
     if settings.format:
         raise ValueError("--format has no effect on hardware, which compares its own formats")
-    seeds = range(settings.seed, settings.seed + (settings.draws or (1 if settings.quick else 3)))
+    seeds = settings.seeds(3)
     size, steps, order = (16, 4, 24) if settings.quick else (256, 30, 500)
     conditions = [10.0**exponent for exponent in ((2, 4) if settings.quick else range(1, 7))]
     histories = pd.DataFrame(
@@ -138,8 +138,7 @@ def _refine(order: int, condition: float, seed: int) -> Iterator[dict[str, objec
 
 def _errors(ends: pd.DataFrame) -> Table:
     def cell(runs: pd.DataFrame) -> str:
-        failed = runs.status[runs.status.isin(FAILURES)].value_counts()
-        return f"{runs.best.median():.3f}" + "".join(f" ({n} {s})" for s, n in failed.items())
+        return f"{runs.best.median():.3f}{failures(runs)}"
 
     methods = [method for pair in _PAIRS.values() for method in pair]
     rows = [
@@ -171,19 +170,15 @@ def _comparison_claims(ends: pd.DataFrame) -> Iterator[Claim]:
         "8 bits, scaled": [["recursive"], ["strided"], _UNITS],
         "8 bits, unscaled": [["8-bit sums"], ["H100"]],
     }
-    best = ends.best
+
+    def best(*key: str) -> np.ndarray:
+        return ends.best[key].to_numpy()
+
     for name, (standard, free) in _PAIRS.items():
         for width, kinds in [(width, kinds) for width, each in groups.items() for kinds in each]:
             yield lower(
                 f"{name}, {width}, {', '.join(kinds)}: {free.upper()} beats {standard.upper()}",
-                (
-                    (
-                        sums,
-                        best[width, sums, free].to_numpy(),
-                        best[width, sums, standard].to_numpy(),
-                    )
-                    for sums in kinds
-                ),
+                ((sums, best(width, sums, free), best(width, sums, standard)) for sums in kinds),
             )
         double = ends.best["64 bits", "double", standard].median()
         worst = max(ends.best["16 bits", unit, standard].median() for unit in _UNITS)

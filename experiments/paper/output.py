@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from krylov._frontend import latex_table
 
 from .. import figures
+from ..report.summary import FAILURES
 from ..text import markdown_table, plain_table, write_csv, write_text
 
 Table = tuple[Sequence[str], Sequence[Sequence[object]]]  # a header and rows
@@ -29,6 +30,10 @@ class Settings:
     data: Path | None = None
     files: tuple[Path, ...] = ()
 
+    def seeds(self, draws: int, quick: int = 1) -> range:
+        """Return a seed for each draw, given the experiment's own numbers of them."""
+        return range(self.seed, self.seed + (self.draws or (quick if self.quick else draws)))
+
 
 class Claim(NamedTuple):
     """A statement, whether it holds here, and the figures that decide it."""
@@ -36,6 +41,12 @@ class Claim(NamedTuple):
     statement: str
     holds: bool
     evidence: str
+
+
+def failures(runs: pd.DataFrame) -> str:
+    """Count the runs that failed, for a table's cell, as in " (2 overflow)"."""
+    counts = runs.status[runs.status.isin(FAILURES)].value_counts()
+    return "".join(f" ({count} {status})" for status, count in counts.items())
 
 
 class Output:

@@ -57,7 +57,7 @@ class _Cycle(NamedTuple):
 
 def run(settings: Settings) -> None:
     """Run the experiment and write its files."""
-    draws, factor = settings.draws or (1 if settings.quick else 5), settings.format or "fp16"
+    seeds, factor = settings.seeds(5), settings.format or "fp16"
     output, histories, tables, claims = Output("refinement", settings), [], {}, []
     for precisions in _PRECISIONS.values():
         size, exponents = (24, (2, 8)) if settings.quick else (100, precisions.exponents)
@@ -65,7 +65,7 @@ def run(settings: Settings) -> None:
             cycle
             for mode in _MODES
             for exponent in exponents
-            for seed in range(settings.seed, settings.seed + draws)
+            for seed in seeds
             for cycle in _solve_all(size, 10.0**exponent, mode, seed, factor, precisions)
         )
         keys = ["solver", "mode", "condition"]
@@ -75,8 +75,8 @@ def run(settings: Settings) -> None:
         last = ends.fillna({"cycle": math.inf}).groupby(keys).median()
         name = f"{factor}, {precisions.working}, {precisions.residual}"
         for mode, words in _MODES.items():
-            title = f"({name}), {words}: forward (backward) error, and cycles; median of {draws}"
-            tables[title] = _errors(last, mode)
+            cells = f"forward (backward) error, and cycles; median of {len(seeds)}"
+            tables[f"({name}), {words}: {cells}"] = _errors(last, mode)
         claims += _claims(last, name, precisions)
         histories.append(table)
         _draw(output, table[table.seed == settings.seed], precisions)

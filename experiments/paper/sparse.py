@@ -20,6 +20,7 @@ from lowprec._backend import Doubles
 
 from .. import figures
 from .output import Claim, Output, Settings, Table
+from .study import sweep
 
 _DOUBLE_ACCURACY = 1e-15  # a normwise backward error
 _INNER_RTOL, _INNER_STEPS, _CYCLES = 1e-4, 2000, 12
@@ -32,6 +33,7 @@ _STYLES = {
     "mgs2": (figures.GREY, "-"),
     "cmrh": (figures.RED, ":"),
 }
+Schemes = dict[str, pd.Series]  # a sweep's row for GMRES with each scheme, and for CMRH
 
 
 class _Refined(NamedTuple):
@@ -52,33 +54,6 @@ class _Refined(NamedTuple):
         return ", ".join(
             [f"{self.steps} in {self.cycles}: {self.backward:.0e}", *filter(None, notes)]
         )
-
-
-class _Run(NamedTuple):
-    """GMRES or CMRH. `residuals` are the true ones."""
-
-    result: krylov.Result
-    residuals: list[float]
-
-    @property
-    def solved(self) -> bool:
-        return self.result.status == "converged"
-
-    @property
-    def steps(self) -> int:
-        return self.result.iterations
-
-    @property
-    def reductions(self) -> int:
-        return int(self.counts[-1]) if self.steps else 0
-
-    @property
-    def counts(self) -> np.ndarray:
-        return np.asarray(self.result.history.reductions)
-
-    def __str__(self) -> str:
-        ending = "" if self.solved else f", {self.result.status} at {self.result.true_residual:.0e}"
-        return f"{self.steps} ({self.reductions}){ending}"
 
 
 def run(settings: Settings) -> None:
@@ -107,14 +82,16 @@ def run(settings: Settings) -> None:
         ),
         f"GMRES by its scheme, and CMRH, with ILU: steps (reductions) to {_RTOL:.0e}": (
             ["matrix", *_STYLES],
-            [[name, *map(str, row.values())] for name, row in runs.items()],
+            [[name, *map(_cell, row.values())] for name, row in runs.items()],
         ),
     }
     histories = pd.DataFrame(
         {"matrix": name, "method": scheme, "step": step, "reductions": count, "residual": residual}
         for name, row in runs.items()
         for scheme, one in row.items()
-        for step, (count, residual) in enumerate(zip(one.counts, one.residuals, strict=True), 1)
+        for step, (count, residual) in enumerate(
+            zip(one.reductions_history, one.error_history, strict=True), 1
+        )
     )
     _draw(output, runs)
     output.write(histories, tables, [*_claims_of_ic(refined, low), *_claims_of_schemes(runs)])
@@ -164,24 +141,20 @@ def _refine(A: sp.csr_array, b: Doubles, parts: dict[str, str]) -> _Refined:
     return outcome
 
 
-def _solve(A: sp.csr_array, b: Doubles, scheme: str, M: str | None) -> _Run:
-    residuals: list[float] = []
-
-    def note(state: krylov.State) -> None:
-        residuals.append(float(np.linalg.norm(b - A @ state.x) / np.linalg.norm(b)))
-
-    method, orthogonalization = ("cmrh", "mgs") if scheme == "cmrh" else ("gmres", scheme)
-    result = krylov.solve(
-        A,
-        b,
-        method,
-        M=M,
-        orthogonalization=orthogonalization,
-        rtol=_RTOL,
-        maxiter=_MOST_STEPS,
-        callback=note,
+def _solve(A: sp.csr_array, b: Doubles, scheme: str, M: str | None) -> pd.Series:
+    """Return a sweep's row, whose errors are true residuals."""
+    how = (
+        {"methods": "cmrh"}
+        if scheme == "cmrh"
+        else {"methods": "gmres", "orthogonalization": scheme}
     )
-    return _Run(result, residuals[: result.iterations])
+    runs = sweep("sparse", krylov.Problem(A, b), M=M, rtol=_RTOL, maxiter=_MOST_STEPS, **how)
+    return runs.assign(solved=runs.status == "converged").iloc[0]
+
+
+def _cell(run: pd.Series) -> str:
+    ending = "" if run.solved else f", {run.status} at {run.true_residual:.0e}"
+    return f"{run.iterations} ({run.reductions}){ending}"
 
 
 def _on_each(statement: str, verdicts: dict[str, bool], more: str = "") -> Claim:
@@ -211,17 +184,18 @@ def _claims_of_ic(refined: dict[str, list[_Refined]], low: str) -> Iterator[Clai
         )
 
 
-def _claims_of_schemes(runs: dict[str, dict[str, _Run]]) -> Iterator[Claim]:
+def _claims_of_schemes(runs: dict[str, Schemes]) -> Iterator[Claim]:
     """Judge on the matrices that GMRES solves with MGS."""
     rows = {name: row for name, row in runs.items() if row["mgs"].solved}
     for scheme in "cgs", "cgs2", "mgs2", "cmrh":
         keeps_up = {
-            name: row[scheme].solved and row[scheme].steps <= _CLOSE * row["mgs"].steps
+            name: row[scheme].solved and row[scheme].iterations <= _CLOSE * row["mgs"].iterations
             for name, row in rows.items()
         }
         yield _on_each(f"{scheme.upper()} converges within {_CLOSE} times MGS's steps", keeps_up)
     most = {
-        name: bool(np.diff(row["cgs2"].counts).max(initial=0) <= 3) for name, row in rows.items()
+        name: bool(np.diff(row["cgs2"].reductions_history).max(initial=0) <= 3)
+        for name, row in rows.items()
     }
     yield _on_each("CGS2 takes at most three reductions a step", most)
     for scheme in "mgs", "cgs2":
@@ -233,7 +207,7 @@ def _claims_of_schemes(runs: dict[str, dict[str, _Run]]) -> Iterator[Claim]:
         yield _ratios(f"CMRH needs no more reductions than {scheme.upper()}", ratios, 1.0)
 
 
-def _draw(output: Output, runs: dict[str, dict[str, _Run]]) -> None:
+def _draw(output: Output, runs: dict[str, Schemes]) -> None:
     """Draw each matrix by steps and by reductions, two matrices to a row."""
     rows = (len(runs) + 1) // 2
     with output.figure("schemes", rows, 4, (9.6, 0.4 + 2.0 * rows), sharey=True) as panels:
@@ -243,8 +217,8 @@ def _draw(output: Output, runs: dict[str, dict[str, _Run]]) -> None:
                 colour, dashes = _STYLES[scheme]
                 label = "CMRH" if scheme == "cmrh" else f"GMRES, {scheme.upper()}"
                 style: figures.Style = {"color": colour, "linestyle": dashes, "label": label}
-                by_steps.plot(range(1, one.steps + 1), one.residuals, **style)
-                by_reductions.plot(one.counts, one.residuals, **style)
+                by_steps.plot(range(1, one.iterations + 1), one.error_history, **style)
+                by_reductions.plot(one.reductions_history, one.error_history, **style)
             by_steps.set(title=name, xlabel="steps", yscale="log", ylim=(_RTOL / 10, 10))
             by_steps.xaxis.set_major_locator(MaxNLocator(4, integer=True))
             by_reductions.set(title=name, xlabel="reductions", xscale="log")

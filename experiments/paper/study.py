@@ -16,8 +16,15 @@ from krylov._frontend import start_worker
 from lowprec._backend import CORES, Doubles
 
 from .. import figures
-from ..report.summary import FAILURES
-from .output import Claim, Output, Settings
+from .output import Claim, Output, Settings, failures
+
+
+def sweep(title: str, *axes: Any, **options: Any) -> pd.DataFrame:
+    """Return `krylov.sweep` with histories. In an experiment no run may raise."""
+    table = krylov.sweep(*axes, histories=True, **options)
+    for message in table.message[table.status == "error"]:
+        raise RuntimeError(f"{title}: {message}")
+    return table
 
 
 class Curve(NamedTuple):
@@ -55,8 +62,7 @@ class Study(Output):
         super().__init__(name, settings)
         self._name = name
         self.format, self.maxiter = settings.format or "fp64", maxiter
-        draws = settings.draws or (2 if settings.quick else draws)
-        self.seeds = range(settings.seed, settings.seed + draws)
+        self.seeds = settings.seeds(draws, quick=2)
         self.make = functools.cache(make)
         self.problem = self.make(seed=settings.seed)  # the draw that the figures show
         self._large = self.problem.A.shape[1] > 10_000
@@ -74,11 +80,8 @@ class Study(Output):
         if self._large:
             print(f"{self._name}: {case}", file=sys.stderr)
         options = {"formats": self.format, "maxiter": self.maxiter, **self._where, **options}
-        table = krylov.sweep(
-            self.make, methods, seeds=self.seeds, histories=True, progress=self._large, **options
-        )
-        for message in table.message[table.status == "error"]:
-            raise RuntimeError(f"{self._name}, {case}: {message}")
+        title = f"{self._name}, {case}"
+        table = sweep(title, self.make, methods, seeds=self.seeds, progress=self._large, **options)
         self._cases[case] = {
             method: Curve(method, table[table.method == method], figures.label(method) + suffix)
             for method in methods
@@ -129,11 +132,7 @@ class Study(Output):
 
     def _errors(self) -> tuple[list[str], list[list[str]]]:
         def cell(curve: Curve | None) -> str:
-            if curve is None:
-                return "-"
-            failed = curve.runs.status[curve.runs.status.isin(FAILURES)]
-            notes = "".join(f" ({n} {status})" for status, n in failed.value_counts().items())
-            return f"{np.median(curve.best):.3f}{notes}"
+            return "-" if curve is None else f"{np.median(curve.best):.3f}{failures(curve.runs)}"
 
         methods = dict.fromkeys(method for case in self._cases.values() for method in case)
         rows = [

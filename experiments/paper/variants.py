@@ -12,6 +12,7 @@ import krylov
 from lowprec._backend import CORES
 
 from .. import figures
+from .study import sweep
 
 
 class Variant(NamedTuple):
@@ -28,11 +29,12 @@ class Setting(NamedTuple):
     """One of the four problems, and the family of the paper's methods that suits it."""
 
     name: str
-    make: functools.partial[krylov.Problem]
+    make: Callable[..., krylov.Problem]
     steps: int
     standard: str
     free: str
     regularizer: str = "l1"
+    workers: int = 1
 
 
 PLAIN, PENALISED = "no penalty, best error", "lam='auto', last error"
@@ -42,11 +44,16 @@ def settings_for(quick: bool) -> list[Setting]:
     """Return the problems, at the paper's sizes unless `quick`."""
     problems, side = krylov.problems, 16 if quick else 256
     steps = (8,) * 4 if quick else (30, 50, 40, 40)
+    workers = 1 if quick else min(CORES, 4)
+    stars, ct, piecewise = (
+        functools.cache(functools.partial(make, side))
+        for make in (problems.stars, problems.ct, problems.piecewise)
+    )
     return [
-        Setting("spectra", functools.partial(problems.spectra), steps[0], "gmres", "cmrh"),
-        Setting("stars", functools.partial(problems.stars, side), steps[1], "gmres", "cmrh"),
-        Setting("ct", functools.partial(problems.ct, side), steps[2], "lsqr", "lslu"),
-        Setting("tv", functools.partial(problems.piecewise, side), steps[3], "lsqr", "lslu", "tv"),
+        Setting("spectra", problems.spectra, steps[0], "gmres", "cmrh"),
+        Setting("stars", stars, steps[1], "gmres", "cmrh", workers=workers),
+        Setting("ct", ct, steps[2], "lsqr", "lslu", workers=workers),
+        Setting("tv", piecewise, steps[3], "lsqr", "lslu", "tv"),
     ]
 
 
@@ -82,26 +89,11 @@ def run_variant(
     setting: Setting, variant: Variant, formats: list[str], seeds: range, **options: Any
 ) -> pd.DataFrame:
     """Return the sweep of one variant, with the error by which it is judged as "score"."""
-    large = setting.make.args[:1] == (256,) and setting.name != "tv"
-    table = krylov.sweep(
-        _cached(setting.make),
-        variant.method,
-        formats,
-        seeds=seeds,
-        maxiter=variant.steps * setting.steps,
-        histories=True,
-        workers=min(CORES, 4) if large else 1,
-        **variant.options | options,
-    )
-    for message in table.message[table.status == "error"]:
-        raise RuntimeError(f"{setting.name}, {variant.name}: {message}")
+    options = variant.options | options | {"maxiter": variant.steps * setting.steps}
+    title, axes = f"{setting.name}, {variant.name}", (setting.make, variant.method, formats)
+    table = sweep(title, *axes, seeds=seeds, workers=setting.workers, **options)
     score = table.best_error if variant.group == PLAIN else table.last_error
     return table.assign(problem=setting.name, variant=variant.name, score=score)
-
-
-@functools.cache
-def _cached(make: functools.partial[krylov.Problem]) -> Callable[..., krylov.Problem]:
-    return functools.cache(make)
 
 
 def bytes_held(setting: Setting, variant: Variant, seed: int) -> tuple[list[float], list[float]]:
@@ -126,8 +118,7 @@ def bytes_held(setting: Setting, variant: Variant, seed: int) -> tuple[list[floa
     return per_unknown.tolist(), result.history.error.tolist()
 
 
-def line(variant: Variant, among: list[Variant]) -> figures.Style:
-    """Return a line that is distinct within the variant's group; the paper's are solid."""
-    place = [other.name for other in among if other.group == variant.group].index(variant.name)
+def line(variant: Variant, place: int) -> figures.Style:
+    """Return a line that is distinct for each place in a group; the paper's are solid."""
     dashes = "-" if "paper" in variant.name else ("--", "-.", ":")[place % 3]
     return {"color": figures.PALETTE[place], "linestyle": dashes, "label": variant.name}

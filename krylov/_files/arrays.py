@@ -73,6 +73,13 @@ def checked(array: Stored, axes: int = 2) -> Matrix:
     return array
 
 
+def dense(stored: Stored, axes: int) -> np.ndarray:
+    """Return a `checked` array with all its zeros."""
+    check_size(stored.shape)  # A sparse image may be too large to make dense.
+    array = checked(stored, axes)
+    return array if isinstance(array, np.ndarray) else array.toarray()
+
+
 def _canonical(array: sparse.sparray | sparse.spmatrix) -> sparse.csr_array:
     check_size(array.shape, array.data.size)
     # Conversions index without bounds checks. `as_matrix` checks compressed rows and columns

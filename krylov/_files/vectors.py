@@ -9,9 +9,9 @@ from scipy.sparse.linalg import LinearOperator
 from lowprec._arguments import Matrix, one_of
 from lowprec._backend import double_norm
 
-from .arrays import checked
+from .arrays import dense
 from .errors import FileError, blame, quote
-from .limits import check_size, dimensions
+from .limits import dimensions
 from .source import Notes, Source
 
 _ORDERS = {"columns": "columns", "rows": "rows", "f": "columns", "c": "rows"}
@@ -70,11 +70,9 @@ class Candidate(NamedTuple):
 def candidate(file: Source, name: str, notes: Notes, column: int | None = None) -> Candidate:
     """Load a variable, or one column of it. A picture in colour becomes grey."""
     with file.loaded(name) as stored:
-        array = checked(stored, 3 if file.variables[name].kind == "picture" else 2)
-        check_size(array.shape)  # A sparse image may be too large to make dense.
-        dense = array if isinstance(array, np.ndarray) else array.toarray()
+        array = dense(stored, 3 if file.variables[name].kind == "picture" else 2)
         label = file.label(name)
-        found = Candidate(grey(dense, label, notes), file.path, name, label)
+        found = Candidate(grey(array, label, notes), file.path, name, label)
         return found if column is None else found.column(column)
 
 
