@@ -1,7 +1,6 @@
 """What the views of a result read. `Result` imports them, so they cannot name it."""
 
-from dataclasses import Field, fields
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +8,7 @@ from numpy.typing import NDArray
 from lowprec import Events
 
 
-class Record(Protocol):
-    """Any dataclass."""
-
-    __dataclass_fields__: ClassVar[dict[str, Field]]
-
-
-class Solved(Record, Protocol):
+class Solved(Protocol):
     """A `Result`."""
 
     @property
@@ -41,10 +34,9 @@ class Solved(Record, Protocol):
     @property
     def events(self) -> Events: ...
     @property
-    def history(self) -> Record: ...
+    def history(self) -> object: ...
 
 
 def histories(result: Solved) -> dict[str, NDArray[np.generic]]:
     """Return the measures that a run recorded at each step."""
-    columns = {field.name: getattr(result.history, field.name) for field in fields(result.history)}
-    return {name: column for name, column in columns.items() if column is not None}
+    return {name: column for name, column in vars(result.history).items() if column is not None}

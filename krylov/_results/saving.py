@@ -46,10 +46,8 @@ def save(result: Solved, path: str | os.PathLike[str], *, factorization: bool = 
     omitted = () if boolean(factorization, "factorization") else ("factorization",)
     arrays: dict[str, NDArray[np.generic]] = {}
     content = {
-        field.name: None
-        if field.name in omitted
-        else _encode(getattr(result, field.name), field.name, arrays)
-        for field in fields(result)
+        name: None if name in omitted else _encode(value, name, arrays)
+        for name, value in vars(result).items()
     }
     arrays[HEADER] = np.array(json.dumps({"version": VERSION, "result": {"Result": content}}))
     with whole_file(path) as temporary, temporary.open("wb") as file:

@@ -139,9 +139,7 @@ def peak(psf: Doubles) -> tuple[int, ...]:
 
 def centre_of(psf: Doubles, centre: Centre) -> tuple[int, ...]:
     """Return the index that the argument `centre` names."""
-    if centre is None:
-        return middle(psf)
-    if isinstance(centre, str):
+    if centre is None or isinstance(centre, str):
         return peak(psf) if centre == "peak" else middle(psf)
     index = list(centre) if isinstance(centre, (Sequence, np.ndarray)) else [centre]
     if len(index) != psf.ndim:
