@@ -14,6 +14,8 @@ from .commands import bits, deblur, formats, listings, report, reproduce, solve,
 from .shell import expanded
 from .text import tolerate_any_text
 
+_BAD_INPUT = (ValueError, TypeError, OSError, MemoryError, RuntimeError, SyntaxError)
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -44,8 +46,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (ValueError, TypeError, OSError, MemoryError, RuntimeError) as error:
-        print(own_traceback(error) or "", end="", file=sys.stderr)
+    except Exception as error:
+        theirs = own_traceback(error)
+        if not (theirs or isinstance(error, _BAD_INPUT)):
+            raise
+        print(theirs or "", end="", file=sys.stderr)
         print(f"lowprec: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

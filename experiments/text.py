@@ -3,7 +3,6 @@
 import csv
 import io
 import itertools
-import os
 import re
 import sys
 import textwrap
@@ -12,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from krylov._frontend import check_writable, whole_file
+from krylov._frontend import whole_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,19 +53,6 @@ def markdown_table(header: Sequence[str], rows: Rows) -> str:
     """Return a Markdown table."""
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-
-
-def check_outputs(outputs: Iterable[Path], others: Iterable[str | Path | None]) -> None:
-    """Refuse a file that cannot be written, or that the command also uses for something else."""
-    # An input may be FILE:NAME.
-    names = [str(name) for name in others if name]
-    names += [name.rpartition(":")[0] for name in names if ":" in name]
-    taken = {os.path.realpath(os.path.expanduser(name)) for name in names}
-    for path in outputs:
-        if os.path.realpath(path) in taken:
-            raise ValueError(f"{path} would be overwritten; the command needs different files")
-        taken.add(os.path.realpath(path))
-        check_writable(path)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -8,7 +8,7 @@ import krylov
 import lowprec
 from krylov._frontend import NAMED, search_bits
 
-from ..text import check_outputs, printable, write_csv
+from ..text import printable, write_csv
 from . import own_method, studying
 from .options import (
     ARITHMETIC,
@@ -23,6 +23,7 @@ from .options import (
     parts_from,
     solver_options,
 )
+from .outputs import check_outputs
 from .solving import plain_warnings
 
 _CANDIDATES = {"formats": "see `lowprec formats` (default: the named formats)", **studying.GRID}
@@ -64,7 +65,7 @@ def register(commands: Commands) -> None:
 def _run(options: argparse.Namespace) -> None:
     values = given(vars(options), vars(options))
     exports = {kind: Path(values[kind]).expanduser() for kind in given(values, ["csv", "latex"])}
-    check_outputs(exports.values(), [options.problem, options.b, options.x_true, options.store])
+    check_outputs(exports.values(), values)
     (problem,) = studying.problems_from(values | {"problems": [options.problem]})
     lists = given(values, ["parts", "seeds", *_CANDIDATES])
     arguments: Settings = {"seeds": [0, 1, 2]}
@@ -79,11 +80,13 @@ def _run(options: argparse.Namespace) -> None:
     sources = list(filter(None, [options.problem, options.b]))
     flags = given(values, ["method", *_OF_DATA, *_OF_SOLVE])
 
-    def solve_command(parts: Mapping[str, str]) -> str:
+    def solve_command(parts: Mapping[str, str], method_uses_seed: bool) -> str:
         chosen = flags | {"part": ",".join(f"{part}={name}" for part, name in parts.items())}
-        if seed := arguments["seeds"][0]:
+        is_fixed = A is not None and not options.redraw_noise
+        is_random = options.random_solution or options.rounding not in (None, "nearest")
+        if (seed := arguments["seeds"][0]) and (method_uses_seed or is_random or not is_fixed):
             chosen["seed"] = seed
-        if A is not None and not options.redraw_noise:
+        if is_fixed:
             return studying.command(["solve", *sources], chosen)
         # Only a sweep can draw such data.
         return studying.command(["sweep"], {"problems": sources[0]} | given(values, ["b"]) | chosen)

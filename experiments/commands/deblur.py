@@ -1,7 +1,6 @@
 """``lowprec deblur``."""
 
 import argparse
-import os
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from lowprec._backend import Doubles
 
 from . import solving
 from .options import Commands, add_command, given, solver_options
+from .outputs import check_outputs
 from .own_method import HELP, method_from
 from .picture_noise import picture_noise
 from .solving import FIGURE_SUFFIXES
@@ -53,8 +53,11 @@ def _run(options: argparse.Namespace) -> None:
             f"{options.image}: holds a true picture but no blurred one; to sharpen that picture "
             f"give it as {options.image}:x_true, and to blur it first use `lowprec solve`"
         )
-    out = options.out or f"{Path(notes.paths[0]).name.partition('.')[0]}-sharp.png"
-    _check_outputs(out, options.figure, notes.paths)
+    out = options.out or f"{Path(found.path).name.partition('.')[0]}-sharp.png"
+    check_picture_writable(out)
+    if options.figure:
+        check_writable(options.figure, FIGURE_SUFFIXES)
+    check_outputs([out, options.figure], vars(options) | {"x0": None})  # it may be continued
     height, width, colours = blurred.pixels.shape
     start = read_picture(options.x0, blurred) if options.x0 else None
     if start is None and get_method(method_from(options.method)).kind == "mm":
@@ -98,17 +101,6 @@ def _run(options: argparse.Namespace) -> None:
     if options.figure:
         _write_figure(options.figure, blurred, sharp, found.x_true)
         solving.print_lines({"wrote": options.figure})
-
-
-def _check_outputs(out: str, figure: str | None, inputs: list[str]) -> None:
-    check_picture_writable(out)
-    if figure:
-        check_writable(figure, FIGURE_SUFFIXES)
-    taken = set(map(os.path.realpath, inputs))
-    for path in filter(None, [out, figure]):
-        if os.path.realpath(path) in taken:
-            raise ValueError(f"{path}: is an input or the other output; give another name")
-        taken.add(os.path.realpath(path))
 
 
 def _with_defaults(values: dict[str, object]) -> dict[str, object]:

@@ -1,6 +1,7 @@
 """The flags that several commands share."""
 
 import argparse
+import os
 import warnings
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeAlias
@@ -164,7 +165,8 @@ def solver_options(
     if "x0" in options:
         options["x0"] = read_vector(options["x0"])
     if isinstance(M := options.get("M"), str) and M.lower() not in PRECONDITIONERS:
-        options["M"] = read_matrix(M)
+        is_misspelt = M.isalnum() and not os.path.exists(M)  # `solve` then lists the names
+        options["M"] = M if is_misspelt else read_matrix(M)
     if isinstance(options.get("bounds"), str):  # as a TOML file may have it
         options["bounds"] = parse_option("bounds", options["bounds"])
     if chosen := given(values, REGULARIZER):

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from krylov._frontend import Findings, read_findings
 from lowprec._arguments import number, one_of
 
-from ..text import check_outputs, write_csv, write_text
+from ..text import write_csv, write_text
 from .options import COSTS, Commands, Settings, add_command
+from .outputs import check_outputs
 
 if TYPE_CHECKING:
     from ..report.verdicts import Judgement
@@ -52,7 +53,7 @@ class Outputs:
         self._margin = 0.1 if margin is None else number(margin, "margin", 0)
         self._judge = one_of(values.get("judge") or "best", "judge", ("best", "last"))
         self._against = values.get("against") and one_of(values["against"], "against", COSTS)
-        check_outputs(self._paths.values(), [store])
+        check_outputs(self._paths.values(), values)
         if values.get("figures"):
             folder = self._paths["figures"] = Path(values["figures"]).expanduser()
             if folder.exists() and not folder.is_dir():

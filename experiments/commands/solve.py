@@ -6,9 +6,9 @@ from pathlib import Path
 import krylov
 from krylov._frontend import chart, check_writable, draw, ones_warnings, with_random_solution
 
-from ..text import check_outputs
 from . import own_method, solving
 from .options import COSTS, Commands, add_command, arithmetic_for, given, solver_options
+from .outputs import check_outputs
 from .solving import FIGURE_SUFFIXES
 from .write_vector import VECTOR_SUFFIXES, write_vector
 
@@ -41,11 +41,12 @@ def register(commands: Commands) -> None:
 def _check_files(options: argparse.Namespace) -> None:
     if options.out:
         check_writable(options.out, VECTOR_SUFFIXES)
+        check_outputs([options.out], vars(options) | {"x0": None})  # a solve may be continued
     if options.figure:
         check_writable(options.figure, FIGURE_SUFFIXES)
-        names = ("A", "b", "x_true", "out", "psf", "x0", "M", "transform", "groups")
-        figure = Path(options.figure)
-        check_outputs([figure, figure.with_suffix(".csv")], given(vars(options), names).values())
+        numbers = Path(options.figure).with_suffix(".csv")
+        check_outputs([options.figure, numbers], vars(options))
+        check_outputs([options.out, numbers], {})
     elif options.against:
         raise ValueError("--against is the horizontal axis of --figure, which was not given")
     if options.random_solution and (options.b or options.x_true):

@@ -67,7 +67,7 @@ def _run(options: argparse.Namespace) -> None:
     for name in ("problems", "methods"):
         if name not in values:
             raise ValueError(f"--{name} is needed, as a flag or in a TOML file")
-    outputs = Outputs(values)
+    outputs = Outputs(values | {"config": options.config})
     with plain_warnings():
         fixed, vary = sweep_options(values)
     names = values.keys() & _AXES.keys() - {"problems"}

@@ -19,7 +19,8 @@ def tally(table: pd.DataFrame) -> str:
     """Count the runs by status."""
     counts = ", ".join(f"{count} {status}" for status, count in table.status.value_counts().items())
     warned = (table.warnings != "").sum()
-    return f"{len(table)} runs: {counts}." + (f" {warned} with warnings." if warned else "")
+    runs = "1 run" if len(table) == 1 else f"{len(table)} runs"
+    return f"{runs}: {counts}." + (f" {warned} with warnings." if warned else "")
 
 
 def explanation(judgement: Judgement) -> str:

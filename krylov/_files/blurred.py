@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .archives import suffix_of
-from .arrays import checked
+from .arrays import dense
 from .errors import FileError, listing
-from .limits import check_size, dimensions
+from .limits import dimensions
 from .nesting import cell_names
 from .source import Notes, Source, leaf, long_sides, opened, split_source
 from .vectors import grey
@@ -37,6 +37,7 @@ class Blurred(NamedTuple):
     x_true: Picture | None
     psf: Grid | str  # text that names no file
     own_psf: bool  # whether it came with the pictures
+    path: str  # of the first file, without a variable's name
 
 
 def is_data_set(source: str) -> bool:
@@ -108,10 +109,8 @@ def read_blurred(
             f"{notes.sources['x_true']} is {_size(x_true)}, but {notes.sources['b']} is "
             f"{_size(b)}; x_true must be a picture of the same size"
         )
-    notes.paths = [split_source(source)[0] for source in (image, psf, rhs, truth) if source]
-    if grid is not None:
-        return Blurred(b, x_true, grid, True)
-    return Blurred(b, x_true, _separate_psf(psf or "", notes), False)
+    own_psf, path = grid is not None, split_source(image)[0]
+    return Blurred(b, x_true, grid or _separate_psf(psf or "", notes), own_psf, path)
 
 
 def read_picture(source: str, like: Picture) -> np.ndarray:
@@ -173,9 +172,7 @@ def _picture_name(file: Source) -> str:
 
 def _picture(file: Source, name: str, role: str, notes: Notes) -> Picture:
     with file.loaded(name) as stored:
-        check_size(stored.shape)
-        array = checked(stored, 3)
-        pixels = array if isinstance(array, np.ndarray) else array.toarray()
+        pixels = dense(stored, 3)
         if pixels.ndim < 2 or min(pixels.shape[:2]) < 2 or np.atleast_3d(pixels).shape[2] > 4:
             raise FileError(
                 f"is {dimensions(pixels.shape)}, not a picture; "
@@ -205,9 +202,7 @@ def _grid(file: Source, name: str, notes: Notes) -> Grid:
 
 def _psf(file: Source, name: str, axes: int, notes: Notes) -> np.ndarray:
     with file.loaded(name) as stored:
-        check_size(stored.shape)
-        array = checked(stored, axes)
-        psf = np.atleast_2d(array if isinstance(array, np.ndarray) else array.toarray())
+        psf = np.atleast_2d(dense(stored, axes))
         if psf.ndim == 3 and psf.shape[2] > 4:
             raise FileError(f"is {dimensions(psf.shape)}; save a grid of PSFs with four axes")
         psf = grey(psf, file.label(name), notes) if psf.ndim == 3 else psf

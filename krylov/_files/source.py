@@ -23,7 +23,6 @@ class Notes:
 
     sources: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    paths: list[str] = field(default_factory=list)  # of the pictures and PSFs that were read
     shape: tuple[int, ...] | None = None
     by_columns: bool = False
 

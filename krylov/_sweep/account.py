@@ -62,6 +62,7 @@ def answer_to(
     held, moved = zip(*(in_double[part].in_bytes(FP64.bits) for part in task.used), strict=True)
     names = {part: cell(format) for part, format in formats.items()}
     arithmetic = functools.partial(_arithmetic, first.arithmetic, formats)
+    uses_seed = "seed" not in idle_options(task.options)
     draws = f"{len(task.draws)} draws" if len(task.draws) > 1 else "1 draw"
     return FewestBits(
         message=f"The fewest bits for {first.labels['method']} on {first.labels['problem']}, for"
@@ -73,7 +74,7 @@ def answer_to(
         bytes_moved=parts.bytes_moved.sum(),
         fp64_bytes_held=sum(held),
         fp64_bytes_moved=sum(moved),
-        command=command(names) if command else _solve_call(task, formats),
+        command=command(names, uses_seed) if command else _solve_call(task, formats),
         _arithmetic=arithmetic,
     )
 

@@ -108,11 +108,12 @@ def search_bits(
     given: Settings,
     options: Settings,
     repeat: str,
-    command: Callable[[Mapping[str, str]], str] | None = None,
+    command: Callable[[Mapping[str, str], bool], str] | None = None,
 ) -> FewestBits:
     """Search, with the arguments of `fewest_bits`. The store keeps `repeat`, which does so again.
 
-    With `command`, which writes the solve for some parts, remedies are flags.
+    With `command`, remedies are flags. It writes the solve, given the parts' formats and whether
+    the method uses the seed.
     """
     import pandas as pd
 

@@ -110,6 +110,8 @@ def test_real_files(run):
         ("solve p.mat --method lslu --format fp61", "Did you mean"),
         ("solve p.mat --method lslu --out missing/x.npy", "missing"),
         ("solve p.mat --method lslu --anisotropic", "--regularizer tv"),
+        ("solve p.mat --method lsqr --M ilu0", "Did you mean 'ilu'"),
+        ("sweep --problems p.mat --methods lsqr --M ilu0", "Did you mean 'ilu'"),
         ("formats q99", "unknown format"),
         ("reproduce spectra --out p.mat", "p.mat"),
         ("reproduce spectra --seed -1", "--seed"),

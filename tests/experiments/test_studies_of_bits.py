@@ -133,6 +133,56 @@ def test_a_method_from_a_file(say, monkeypatch):
     assert Path("imported").read_text() == "once "
 
 
+@pytest.mark.parametrize(
+    ("code", "shown"),
+    [("def f(A, b):\n    yield 1 / 0", "ZeroDivisionError"), ("def f(A, b)", "own.py, line 1")],
+)
+def test_a_fault_in_a_method_s_file_is_shown_without_our_frames(say, monkeypatch, code, shown):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    Path("own.py").write_text(code)
+    err = say("solve s.npz --method own.py:f", 2).err
+    assert shown in err and "krylov" not in err
+
+
+@pytest.mark.parametrize("method", ["gmres", "mine.py:jacobi"])
+def test_a_seed_that_has_another_use_need_not_reach_the_method(say, monkeypatch, method):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    line = f"solve A.npy --method {method} --seed 3 --maxiter 2"
+    assert "seed" not in say(f"{line} --random-solution").err
+    assert "seed" in say(line, 0 if method == "gmres" else 2).err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "solve A.csv --method gmres --out A.csv",
+        "solve s.npz --method gmres --M A.csv --out ./A.csv",
+        "sweep --problems A.csv --methods gmres --csv A.csv",
+        "sweep --problems s.npz --methods gmres --M none A.csv --csv A.csv",
+        "sweep --problems s.npz --b A.csv:b --methods gmres --latex A.csv",
+        "bits s.npz --method gmres --M A.csv --csv A.csv",
+    ],
+)
+def test_no_output_replaces_an_input(say, line):
+    np.savetxt("A.csv", A)
+    assert "A.csv is an input" in say(line, 2).err
+    np.testing.assert_array_equal(np.loadtxt("A.csv"), A)
+
+
+@pytest.mark.parametrize(("flag", "seeded"), [("", False), ("--random-solution", True)])
+def test_bits_prints_a_seed_only_where_the_solve_can_use_it(say, monkeypatch, flag, seeded):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    out = say(f"bits s.npz --method mine.py:jacobi --formats fp32 --seeds 1 --maxiter 2 {flag}").out
+    line = re.search("lowprec solve .*", out)[0]
+    assert ("--seed 1" in line, "jacobi in" in say(line).out) == (seeded, True)
+
+
+def test_a_solve_can_be_continued_in_place(say):
+    np.save("x.npy", 0 * X + 1)
+    say("solve s.npz --method gmres --x0 x.npy --out x.npy --figure x.png")
+    np.testing.assert_allclose(np.load("x.npy"), X, atol=1e-9)
+
+
 def test_figures_are_vectors_with_embedded_fonts_and_their_numbers(say):
     say("solve s.npz --method gmres --maxiter 4 --figure one.pdf --against reductions")
     history = krylov.solve(A, A @ X, "gmres", maxiter=4, x_true=X).history

@@ -263,6 +263,8 @@ def test_whole_file():
     with pytest.raises(KeyboardInterrupt), whole_file(path) as temporary:
         temporary.write_text("half")
         raise KeyboardInterrupt
+    with pytest.raises(ValueError, match=r"out.html: .*No space"), whole_file(path):
+        raise OSError(28, "No space left on device")
     assert (os.listdir(), path.read_text()) == (["out.html"], "old")
     with whole_file(path) as temporary:
         assert (temporary.parent, temporary.suffix) == (path.parent, ".html")
