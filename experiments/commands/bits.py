@@ -6,21 +6,24 @@ from pathlib import Path
 
 import krylov
 import lowprec
-from krylov._frontend import NAMED, Settings, search_bits
+from krylov._frontend import NAMED, search_bits
 
-from ..text import check_outputs, printable, write_csv
+from ..text import printable, write_csv
 from . import own_method, studying
 from .options import (
     ARITHMETIC,
     REGULARIZER,
     SOLVER,
     Commands,
+    Settings,
     add_command,
     add_solver_flags,
+    flag,
     given,
     parts_from,
     solver_options,
 )
+from .outputs import check_outputs
 from .solving import plain_warnings
 
 _CANDIDATES = {"formats": "see `lowprec formats` (default: the named formats)", **studying.GRID}
@@ -48,7 +51,7 @@ def register(commands: Commands) -> None:
         "seeds": f"one for each draw; {studying.SEEDS} (default 0-2)",
     }
     for name, help in lists.items():
-        add(f"--{name.replace('_', '-')}", nargs="+", action="extend", metavar="X", help=help)
+        add(flag(name), nargs="+", action="extend", metavar="X", help=help)
     add("--rounding", metavar="R", help=", ".join(lowprec.ROUNDINGS))
     add("--accumulate", metavar="F", help="the format of products and partial sums, or exact")
     studying.add_data_flags(parser.add_argument_group("problems from files"))
@@ -62,7 +65,7 @@ def register(commands: Commands) -> None:
 def _run(options: argparse.Namespace) -> None:
     values = given(vars(options), vars(options))
     exports = {kind: Path(values[kind]).expanduser() for kind in given(values, ["csv", "latex"])}
-    check_outputs(exports.values(), [options.problem, options.b, options.x_true, options.store])
+    check_outputs(exports.values(), values)
     (problem,) = studying.problems_from(values | {"problems": [options.problem]})
     lists = given(values, ["parts", "seeds", *_CANDIDATES])
     arguments: Settings = {"seeds": [0, 1, 2]}
@@ -77,18 +80,20 @@ def _run(options: argparse.Namespace) -> None:
     sources = list(filter(None, [options.problem, options.b]))
     flags = given(values, ["method", *_OF_DATA, *_OF_SOLVE])
 
-    def solve_command(parts: Mapping[str, str]) -> str:
+    def solve_command(parts: Mapping[str, str], method_uses_seed: bool) -> str:
         chosen = flags | {"part": ",".join(f"{part}={name}" for part, name in parts.items())}
-        if seed := arguments["seeds"][0]:
+        is_fixed = A is not None and not options.redraw_noise
+        is_random = options.random_solution or options.rounding not in (None, "nearest")
+        if (seed := arguments["seeds"][0]) and (method_uses_seed or is_random or not is_fixed):
             chosen["seed"] = seed
-        if A is not None and not options.redraw_noise:
+        if is_fixed:
             return studying.command(["solve", *sources], chosen)
         # Only a sweep can draw such data.
         return studying.command(["sweep"], {"problems": sources[0]} | given(values, ["b"]) | chosen)
 
     command = studying.command(["bits", *sources], flags | given(values, _OF_SEARCH))
-    with studying.execution(values, command) as how:
-        found = search_bits(arguments, settings, how, solve_command)
+    with studying.execution(values) as where:
+        found = search_bits(arguments | where, settings, command, solve_command)
     if found.arithmetic is None:
         raise ValueError(found.message)
     print("\n".join(map(printable, repr(found).splitlines())))

@@ -11,15 +11,8 @@ import pytest
 import scipy.io
 from scipy import sparse
 
-from krylov._files import (
-    VECTOR_SUFFIXES,
-    check_writable,
-    read_matrix,
-    read_system,
-    read_vector,
-    whole_file,
-    write_vector,
-)
+from experiments.commands.write_vector import VECTOR_SUFFIXES, write_vector
+from krylov._files import check_writable, read_matrix, read_system, read_vector, whole_file
 
 SAMPLES = Path(__file__).parents[4] / "shared" / "samples"
 A = np.array([[1.5, 0, 2, 0], [0, -3, 0, 0], [4, 0, 0, 5]])
@@ -270,6 +263,8 @@ def test_whole_file():
     with pytest.raises(KeyboardInterrupt), whole_file(path) as temporary:
         temporary.write_text("half")
         raise KeyboardInterrupt
+    with pytest.raises(OSError, match=r"No space.*out\.html"), whole_file(path):
+        raise OSError(28, "No space left on device")
     assert (os.listdir(), path.read_text()) == (["out.html"], "old")
     with whole_file(path) as temporary:
         assert (temporary.parent, temporary.suffix) == (path.parent, ".html")
