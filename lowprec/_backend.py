@@ -14,34 +14,26 @@ from ._arrays.arithmetic import Arithmetic
 from ._arrays.array import Array
 from ._arrays.operators import Operator, original, round_once
 from ._base.float_mode import ieee
-from ._base.inputs import (
-    Doubles,
-)
+from ._base.inputs import Doubles
 from ._bases.reweighted import weighted_factor
 from ._bases.storage import bytes_per_entry, round_matrix, vectors
 from ._bases.vectors import Vectors
-from ._formats.names import DTYPES, FP64, fits
-from ._formats.types import Indices
+from ._formats.names import FP64, fits
 from ._kernels.elementwise import peak_index
 from ._kernels.jit import inline, standalone_kernel
 from ._kernels.sums import native_dot
 from ._rounding.bounds import round_bound
-from ._rounding.events import KINDS, SATURATIONS, Context, Events
+from ._rounding.events import Context, Events
 from ._rounding.threads import CORES
 from ._sums import correlation
 from ._sums.double import double_norm, peak
 
 __all__ = [
     "CORES",
-    "DTYPES",
     "FP64",
-    "KINDS",
-    "SATURATIONS",
     "Doubles",
-    "Indices",
     "Vectors",
     "arithmetic_of",
-    "array_of",
     "bytes_per_entry",
     "correlate",
     "double_norm",
@@ -51,13 +43,11 @@ __all__ = [
     "ieee",
     "inline",
     "is_native",
-    "is_stochastic",
     "length",
     "native_dot",
     "one_reduction",
     "original",
     "peak",
-    "power_of_two",
     "products_of",
     "reductions_of",
     "residual_of",
@@ -82,11 +72,6 @@ def correlate(ar: Arithmetic, operation: str, *operands: Any) -> Doubles:
 def is_native(ar: Arithmetic) -> bool:
     """Tell whether an arithmetic is the hardware's double precision."""
     return ar._machine.native
-
-
-def is_stochastic(ar: Arithmetic) -> bool:
-    """Tell whether each operation draws random numbers."""
-    return ar._machine.working.random is not None
 
 
 @contextmanager
@@ -114,11 +99,6 @@ def arithmetic_of(made: Operator | Array) -> Arithmetic:
 def settings_of(ar: Arithmetic) -> dict[str, Any]:
     """Return the format and the other arguments that are not at their defaults."""
     return ar._settings
-
-
-def array_of(ar: Arithmetic, values: Doubles) -> Array:
-    """Wrap values of the format, with no rounding or copy."""
-    return Array(ar, values)
 
 
 def values_of(array: Array) -> Doubles:
@@ -149,13 +129,6 @@ def residual_of(op: Operator, b: Doubles, x: Doubles) -> Doubles:
 def uncounted_product(op: Operator, operation: str, x: Doubles) -> Doubles:
     """Return ``op x`` as a piece of a larger operation, to which its events are put down."""
     return op._apply(operation, x)
-
-
-def power_of_two(target: float, size: float) -> float:
-    """Return the power of two that takes `size` to at most `target`, and above half of it."""
-    if not 0 < size < math.inf:
-        return 1.0
-    return 2.0 ** min(max(math.floor(math.log2(target) - math.log2(size)), -1000), 1000)
 
 
 def find_pivot(ar: Arithmetic, x: Doubles) -> int:

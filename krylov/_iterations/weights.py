@@ -3,11 +3,12 @@
 import numpy as np
 
 from lowprec._arguments import as_vector
-from lowprec._backend import Doubles, power_of_two
+from lowprec._backend import Doubles
 
 from .._given.data import Units
 from .._halt import Halt, finite
 from .._penalties.regularizers import Regularizer, Unweighted, smoothing
+from .._spaces.ranges import power_of_two
 from .._spaces.systems import System
 
 

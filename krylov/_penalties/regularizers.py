@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lowprec._arguments import MatrixLike, as_vector, boolean, one_of, positive, sides
-from lowprec._backend import Doubles, Indices, peak
+from lowprec._backend import Doubles, peak
 
 from .differences import difference_pixels
 
@@ -193,14 +193,14 @@ class GroupSparsity(_GroupNorm):
             raise ValueError(f"groups cover {self._members.shape[1]} unknowns, but A has {n}")
 
 
-def _integers(values: ArrayLike) -> Indices:
+def _integers(values: ArrayLike) -> NDArray[np.int64]:
     array = np.asarray(values)
     if array.dtype.kind not in "iu" or array.ndim != 1:
         raise TypeError("groups must hold integers, and no group may be empty")
     return array.astype(np.int64)
 
 
-def _members_from_labels(labels: Indices) -> sp.csr_array:
+def _members_from_labels(labels: NDArray[np.int64]) -> sp.csr_array:
     group = np.unique(labels, return_inverse=True)[1]
     return sp.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
 

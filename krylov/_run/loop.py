@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from lowprec._backend import is_stochastic
-
 from .._halt import Exhausted, Halt, Underflow
 from .._iterations.protocol import Iterate, Setup
 from .._results.result import State
@@ -42,7 +40,7 @@ class Loop:
             iterate.lam = options.lam
         record.begin(iterate)
         self.stopping = stopping = Stopping(setup, iterate)
-        stochastic = any(map(is_stochastic, setup.parts.all))
+        stochastic = any(ar.rounding.startswith("stochastic") for ar in setup.parts.all)
         for step in self._steps():
             if iterate.halt:
                 return iterate.halt

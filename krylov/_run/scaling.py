@@ -8,7 +8,7 @@ import numpy as np
 
 from lowprec import Events
 from lowprec._arguments import is_operator
-from lowprec._backend import FP64, Doubles, double_norm, peak, power_of_two
+from lowprec._backend import FP64, Doubles, double_norm, peak
 
 from .._given.data import Data, Units, scaled_matrix
 from .._given.parts import Parts
@@ -16,6 +16,7 @@ from .._halt import Halt
 from .._iterations.protocol import Setup
 from .._request.algorithm import Sizes
 from .._request.options import Options
+from .._spaces.ranges import power_of_two
 from .._spaces.spectrum import rough_norm
 from .._spaces.systems import System
 

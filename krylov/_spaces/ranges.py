@@ -9,21 +9,19 @@ from collections.abc import Iterable
 import numpy as np
 
 from lowprec import Arithmetic
-from lowprec._backend import (
-    Doubles,
-    Vectors,
-    double_norm,
-    is_native,
-    length,
-    one_reduction,
-    peak,
-    power_of_two,
-)
+from lowprec._backend import Doubles, Vectors, double_norm, is_native, length, one_reduction, peak
 
 from .._given.parts import Part
 from .._halt import NotFinite
 
 _CHUNK = 2**16  # rows
+
+
+def power_of_two(target: float, size: float) -> float:
+    """Return the power of two that takes `size` to at most `target`, and above half of it."""
+    if not 0 < size < math.inf:
+        return 1.0
+    return 2.0 ** min(max(math.floor(math.log2(target) - math.log2(size)), -1000), 1000)
 
 
 def with_peak(ar: Arithmetic, x: Doubles, target: float = 1.0) -> tuple[Doubles, float]:

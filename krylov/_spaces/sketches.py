@@ -2,9 +2,10 @@
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from lowprec import Arithmetic, Operator
-from lowprec._backend import Doubles, Indices, Vectors, one_reduction, peak, standalone_kernel
+from lowprec._backend import Doubles, Vectors, one_reduction, peak, standalone_kernel
 
 
 class Sketch:
@@ -14,7 +15,7 @@ class Sketch:
         self, ar: Arithmetic, vectors: Vectors, size: int, random: np.random.Generator
     ) -> None:
         self._ar, self._vectors, self._size = ar, vectors, size
-        self._rows: Indices = np.arange(min(vectors.size, size))
+        self._rows: NDArray[np.int64] = np.arange(min(vectors.size, size))
 
     def apply(self, weights: Doubles | None = None) -> Doubles:
         """Return ``S W B`` for the vectors as they now stand."""
@@ -25,7 +26,7 @@ class Sketch:
             sample = self._ar.multiply(weights[rows], sample)
         return (sample if scales is None else self._ar.multiply(self._ar.round(scales), sample)).T
 
-    def _choose(self, weights: Doubles | None) -> tuple[Indices, Doubles | float | None]:
+    def _choose(self, weights: Doubles | None) -> tuple[NDArray[np.int64], Doubles | float | None]:
         return self._rows, None
 
 
@@ -38,7 +39,7 @@ class _Uniform(Sketch):
         super().__init__(ar, vectors, size, random)
         self._rows = np.sort(random.choice(vectors.size, size, replace=False))
 
-    def _choose(self, weights: Doubles | None) -> tuple[Indices, Doubles | float | None]:
+    def _choose(self, weights: Doubles | None) -> tuple[NDArray[np.int64], Doubles | float | None]:
         return self._rows, np.sqrt(self._vectors.size / self._size)
 
 
@@ -56,9 +57,9 @@ class _Leverage(_Uniform):
         super().__init__(ar, vectors, size, random)
         self._luck = 1 / (1 - random.random(vectors.size))
         self._scores, self._scored = np.zeros(vectors.size), 0
-        self._ranked: Indices | None = None
+        self._ranked: NDArray[np.int64] | None = None
 
-    def _choose(self, weights: Doubles | None) -> tuple[Indices, Doubles | float | None]:
+    def _choose(self, weights: Doubles | None) -> tuple[NDArray[np.int64], Doubles | float | None]:
         if weights is not None:  # new weights change every column
             self._scores[:], self._scored = 0, 0
         for j in range(self._scored, len(self._vectors)):
@@ -73,7 +74,7 @@ class _Leverage(_Uniform):
         self._ar.counts["select"] += 1
         return rows, np.sqrt(np.maximum(threshold / importance[rows], 1.0))
 
-    def _highest(self, priority: Doubles) -> Indices:
+    def _highest(self, priority: Doubles) -> NDArray[np.int64]:
         """Return the rows of the sample, after the row that just misses it."""
         count = self._size + 1
         # The last winners set a bar that at least as many rows reach now, and few others.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import lowprec
-from lowprec._backend import CORES, KINDS, SATURATIONS, Doubles
+from lowprec._backend import CORES, Doubles
 
 from .._blas import serial_blas
 from .._given.data import Data
@@ -23,6 +23,8 @@ from .methods import OwnMethod, own_traceback
 from .remedies import for_command, for_sweep
 from .wording import Cell
 
+_EVENTS = ("overflow", "underflow", "invalid", "divide_by_zero")
+_SATURATIONS = ("saturated_high", "saturated_low")
 # The table's columns after a run's labels, with their values for a run that raised.
 COLUMNS: dict[str, Cell] = {
     "status": "error",
@@ -31,14 +33,14 @@ COLUMNS: dict[str, Cell] = {
     "best_error": math.nan,
     "best_iteration": 0,
     "last_error": math.nan,
-    **dict.fromkeys(KINDS, 0),
+    **dict.fromkeys(_EVENTS, 0),
     "first_overflow": "",
     "message": "",
     "true_residual": math.nan,
     "warnings": "",
     "products": math.nan,
     "reductions": math.nan,
-    **dict.fromkeys(SATURATIONS, 0),
+    **dict.fromkeys(_SATURATIONS, 0),
     "traceback": "",
 }
 
@@ -138,7 +140,7 @@ def _solve(job: Job, case: Case) -> Outcome:
         "best_error": best,
         "best_iteration": errors.index(best) + 1 if errors else 0,
         "last_error": last,
-        **{kind: getattr(result.events, kind) for kind in (*KINDS, *SATURATIONS)},
+        **{kind: getattr(result.events, kind) for kind in (*_EVENTS, *_SATURATIONS)},
         "first_overflow": str(result.events.first_overflow or ""),
         "message": result.message,
         "true_residual": result.true_residual,

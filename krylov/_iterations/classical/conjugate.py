@@ -4,9 +4,10 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 
-from lowprec._backend import Doubles, double_norm, length, native_dot, power_of_two
+from lowprec._backend import Doubles, double_norm, length, native_dot
 
 from ..._halt import Stuck, Underflow, Vanished, at_rest, finite
+from ..._spaces.ranges import power_of_two
 from ..protocol import Iterate, Setup
 from .recurrence import axpy, descent, iterate, moved, nonzero
 from .requirements import explain

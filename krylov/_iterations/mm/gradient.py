@@ -3,10 +3,10 @@
 import numpy as np
 
 from lowprec._arguments import is_operator
-from lowprec._backend import Doubles, peak, power_of_two
+from lowprec._backend import Doubles, peak
 
 from ..._halt import finite
-from ..._spaces.ranges import with_peak
+from ..._spaces.ranges import power_of_two, with_peak
 from ..protocol import Setup
 from .majorants import Point
 from .subspace import Free

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from lowprec._backend import Doubles, peak, power_of_two, vectors
+from lowprec._backend import Doubles, peak, vectors
 
 from ..._halt import Vanished, finite
+from ..._spaces.ranges import power_of_two
 from ..protocol import Setup
 from .majorants import Majorant
 

@@ -5,13 +5,13 @@ import functools
 import numpy as np
 
 from lowprec._arguments import as_vector
-from lowprec._backend import Doubles, Vectors, peak, power_of_two, vectors
+from lowprec._backend import Doubles, Vectors, peak, vectors
 
 from ..._halt import Exhausted, Halt, Underflow, Vanished, finite
 from ..._spaces.bases import make_basis
 from ..._spaces.directions import DIRECTIONS
 from ..._spaces.process import Process
-from ..._spaces.ranges import combine_in
+from ..._spaces.ranges import combine_in, power_of_two
 from ..._spaces.sketches import Sketch, make_sketch
 from ..._spaces.systems import System
 from ..protocol import Iterate
