@@ -74,12 +74,10 @@ def weighted_factor(
         return None
     factors = np.ones(vectors.size) if weights is None else flat(weights)
     assert factors.shape == (vectors.size,)
-    if eliminate:
-        found = _by_elimination(machine, vectors, factors, negligible)
-    elif vectors.size >= chains.LONG and not machine.native:
+    if not (eliminate or machine.native) and vectors.size >= chains.LONG:
         found = _by_panels(machine, vectors, factors, negligible, ar._scaled_norm)
-    elif machine.native or not ar._scaled_norm:
-        found = _by_gram_schmidt(machine, vectors, factors, negligible, lost)
+    elif eliminate or machine.native or not ar._scaled_norm:
+        found = _by_kernel(machine, vectors, factors, eliminate, negligible, lost)
     else:
         return None
     if found is None:
@@ -103,37 +101,31 @@ def weighted_factor(
     return found.R
 
 
-def _work_arrays(vectors: Vectors) -> tuple[Doubles, np.ndarray, Doubles]:
-    """Return room for Q's transpose, for the underflows, and for R's transpose."""
-    count, size = len(vectors), vectors.size
+def _by_kernel(
+    machine: Machine,
+    vectors: Vectors,
+    weights: Doubles,
+    eliminate: bool,
+    negligible: float,
+    lost: float,
+) -> _Factor | None:
+    """Find the whole factor in one call."""
+    rounder, count, size = machine.working, len(vectors), vectors.size
+    if eliminate:
+        # Long vectors gain more from the float32 lanes of `Vectors.eliminate` than from fusion.
+        suits = rounder.lanes is None or size < 2 * chains.LONG
+    else:
+        suits = machine.plain_sums and size < THREADED_FROM
+    if rounder.shortcut is None or not suits:
+        return None
     Q = np.empty((count, size if size < chains.LONG else size + _PADDING))
-    return Q, np.zeros(len(weighted.STEPS), np.int64), np.zeros((count, count))
-
-
-def _by_elimination(
-    machine: Machine, vectors: Vectors, weights: Doubles, negligible: float
-) -> _Factor | None:
-    rounder = machine.working
-    # Long vectors gain more from float32 lanes, which `Vectors.eliminate` has, than from fusion.
-    if rounder.shortcut is None or (rounder.lanes is not None and vectors.size >= 2 * chains.LONG):
-        return None
-    Q, underflows, RT = _work_arrays(vectors)
-    args = vectors.table, weights, negligible, Q, underflows, RT
-    if not weighted.by_elimination(rounder.shortcut, *args):
-        return None
-    return _Factor(RT.T.copy(), dict(zip(weighted.STEPS, underflows.tolist(), strict=True)))
-
-
-def _by_gram_schmidt(
-    machine: Machine, vectors: Vectors, weights: Doubles, negligible: float, lost: float
-) -> _Factor | None:
-    rule = machine.working.shortcut
-    if rule is None or not machine.plain_sums or vectors.size >= THREADED_FROM:
-        return None
-    Q, underflows, RT = _work_arrays(vectors)
-    basis = table_of(Q, np.arange(len(Q)) * Q.shape[1])
-    args = vectors.table, weights, negligible, lost, Q, basis, underflows, RT
-    stands, *repeats = weighted.by_gram_schmidt(rule, *args)
+    underflows, RT = np.zeros(len(weighted.STEPS), np.int64), np.zeros((count, count))
+    given = rounder.shortcut, vectors.table, weights, negligible
+    room = Q, table_of(Q, np.arange(count) * Q.shape[1]), underflows, RT
+    if eliminate:
+        stands, repeats = weighted.by_elimination(*given, *room), []
+    else:
+        stands, *repeats = weighted.by_gram_schmidt(*given, lost, *room)
     by_step = dict(zip(weighted.STEPS, underflows.tolist(), strict=True))
     return _Factor(RT.T.copy(), by_step, *repeats) if stands else None
 

@@ -12,6 +12,8 @@ from .._base.float_mode import ieee
 from .._base.inputs import Doubles, Indices, Stored, flat
 from .._formats.names import FP32, FP64, Format, fits
 from .._kernels import columns
+from .._kernels.gram_schmidt import Passed, sweep_by
+from .._kernels.rounding import NO_EVENTS
 from .._kernels.rules import NEAREST
 from .._rounding.rounder import Rounder
 from .._sums.double import peak
@@ -129,13 +131,10 @@ class Vectors:
         if self._stored:  # vectors in blocks are not in the table
             rest = gram_schmidt.sweep(machine, self.table, x, h, self.is_packed)
             if rest is not None:
-                machine.reductions[self.size] += len(h)
                 return h, rest
-        for j in range(len(h)):
-            vector = self[j]
-            h[j] = machine.dot(vector, x)
-            x = machine.elementwise("axpy", self.size, -float(h[j]), vector, x)
-        return h, x
+        held = [x, x]
+        sweep_by(_plain_pass)(machine, self, held, h)
+        return h, held[0]
 
     def _index(self) -> None:
         addresses = self._addresses[: len(self._stored)]
@@ -165,3 +164,18 @@ class Vectors:
         args = x, 2.0**up, 2.0**to_single, self._shift, stored
         packer.convert("store", columns.pack, self.size, *args)
         return 2.0**-up * 2.0**-to_single
+
+
+def _plain_pass(
+    machine: Machine, basis: Vectors, j: int, factor: float, held: list[Doubles]
+) -> Passed:
+    """Take a pass of Gram-Schmidt by operations that count themselves. All others give its bits.
+
+    `held` is x and vector j - 1, so that x is never copied and no vector is decoded twice.
+    """
+    if j > 0:
+        held[0] = machine.elementwise("axpy", basis.size, float(factor), held[1], held[0])
+    if j == len(basis):
+        return 0.0, NO_EVENTS, NO_EVENTS
+    held[1] = basis[j]
+    return machine.dot(held[1], held[0]), NO_EVENTS, NO_EVENTS

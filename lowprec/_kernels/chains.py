@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from .._base.inputs import Doubles
-from .columns import Table, decode, pointer, update
 from .few_bits import random_word, threshold
 from .jit import bits, from_bits, inline, kernel, mode_of
 from .rounding import (
@@ -239,30 +238,3 @@ def dot(
         tally = carry(tally, events + new)
     out[0] = total
     return tally
-
-
-@kernel
-def gram_schmidt_pass(
-    rule: Rule, wide: Rule, table: Table, j: int, factor: float, x: Doubles
-) -> tuple[float, Tally, Tally]:
-    """Add `factor` times vector j - 1 to x, then take its dot product with vector j under `wide`.
-
-    Either step is left out where there is no such vector. Return the dot product, its tally and
-    the update's.
-    """
-    total, dots, axpys, room = 0.0, NO_EVENTS, NO_EVENTS, np.empty(TILE)
-    for start in range(0, len(x), TILE):
-        tile = x[start : start + TILE]
-        if j > 0:
-            axpys = carry(axpys, update(rule, 0, table, j - 1, factor, start, tile))
-        if j < len(table.addresses):
-            terms, events = room[: len(tile)], 0
-            stored, scale = pointer(table, j, start), table.scales[j]
-            for i in range(len(tile)):
-                terms[i], new = multiply(wide, decode(stored[i], scale, table.shift), tile[i], 0)
-                events += new
-            if carry(NO_EVENTS, events)[0]:
-                return total, carry(dots, events), axpys
-            total, new = add_terms(wide, 0, total, terms)
-            dots = carry(dots, events + new)
-    return total, dots, axpys

@@ -7,8 +7,8 @@ from numba import carray, types
 from numba.extending import overload
 
 from .._base.inputs import Doubles, Indices, Stored
-from .jit import inline, kernel, pointer_like, single_bits, single_from_bits, tier_of
-from .rounding import NO_EVENTS, TILE, Tally, carry, doubt, round_value
+from .jit import inline, kernel, pointer_like, single_bits, single_from_bits
+from .rounding import NO_EVENTS, TILE, Tally, carry, round_value
 from .rules import NATIVE, Rule, by_class
 from .scalars import add_product, multiply, settle
 from .sums import DRAWS_PER_TERM, Summation, add_up
@@ -76,14 +76,6 @@ def update(
 
 
 @inline
-def _settle_tile(rule: Rule, tile: Doubles) -> int:
-    events = 0
-    for i in range(len(tile)):
-        events += settle(rule, tile[i])
-    return events
-
-
-@inline
 def _four_natively(table: Table, j: int, factors: Doubles, start: int, tile: Doubles) -> None:
     """Add vectors j to j + 3. Plain sums wait for memory, which serves four streams faster."""
     p, q = pointer(table, j, start), pointer(table, j + 1, start)
@@ -104,7 +96,7 @@ def _combine_natively(
         _four_natively(table, j, factors, start, tile)
     for j in range(grouped, len(factors)):
         update(rule, key, table, j, factors[j], start, tile)
-    return carry(NO_EVENTS, _settle_tile(rule, tile))
+    return NO_EVENTS
 
 
 @inline
@@ -118,7 +110,8 @@ def _combine_rounded(
     return tally
 
 
-_combine_tile = by_class(lambda cls: _combine_natively if cls.tier == NATIVE else _combine_rounded)
+# Add the vectors, times their factors, to a tile. Native sums are then still to be settled.
+combine_tile = by_class(lambda cls: _combine_natively if cls.tier == NATIVE else _combine_rounded)
 
 
 @kernel
@@ -138,8 +131,11 @@ def combine(
         tile = out[start : min(start + TILE, hi)]
         for i in range(len(tile)):
             tile[i] = first[np.uint64(start + i)] if len(first) else 0.0
-        new = _combine_tile(rule, key, table, factors, start, tile, len(out))
-        tally = tally[0] + new[0], tally[1] + new[1], tally[2] + new[2], tally[3] + new[3]
+        new = combine_tile(rule, key, table, factors, start, tile, len(out))
+        flags = new[0]
+        for i in range(len(tile)):
+            flags += settle(rule, tile[i])
+        tally = tally[0] + flags, tally[1] + new[1], tally[2] + new[2], tally[3] + new[3]
     return tally
 
 
@@ -169,8 +165,11 @@ def combine_by_rows(
 def pivot_factors(
     rule: Rule, key: int, lo: int, hi: int, table: Table, pivots: Indices, x: Doubles, out: Doubles
 ) -> Tally:
-    """Find the factors with which `combine` clears x's pivot rows, by its very roundings."""
-    tally = NO_EVENTS
+    """Find the factors with which `combine` clears x's pivot rows, by its very roundings.
+
+    `combine` also counts their events, so the tally only says whether there were any.
+    """
+    seen = 0
     for i in range(len(out)):
         out[i] = x[pivots[i]]
     for j in range(len(out)):
@@ -178,74 +177,8 @@ def pivot_factors(
         for i in range(j + 1, len(out)):
             draw = key + 2 * (j * len(x) + pivots[i])
             out[i], events = add_product(rule, out[i], out[j], read(table, j, pivots[i]), draw)
-            tally = carry(tally, events)
-    return tally
-
-
-def _lanes_dot(table: Table, j: int, start: int, tile: Doubles) -> float:
-    stored, scale = pointer(table, j, start), table.scales[j]
-    partial = 0.0
-    for i in range(len(tile)):
-        partial += decode(stored[i], scale, table.shift) * tile[i]
-    return partial
-
-
-lanes_dot = inline(_lanes_dot, fastmath={"reassoc"})
-
-
-@inline
-def _sweep_tile(
-    rule: Rule, table: Table, j: int, factor: float, start: int, tile: Doubles, partial: float
-) -> tuple[float, int, int]:
-    """Subtract vector j - 1 from a tile and, while it is in cache, go on with dot product j."""
-    axpy_events = update(rule, 0, table, j - 1, factor, start, tile) if j > 0 else 0
-    dot_events = 0
-    if j == len(table.addresses):
-        axpy_events += _settle_tile(rule, tile)
-    elif tier_of(rule) == NATIVE:
-        partial += lanes_dot(table, j, start, tile)
-    else:
-        for i in range(len(tile)):
-            partial, new = add_product(rule, partial, read(table, j, start + i), tile[i], 0)
-            dot_events += new
-    return partial, dot_events + doubt(rule, partial), axpy_events
-
-
-@kernel
-def gram_schmidt(rule: Rule, table: Table, x: Doubles, out: Doubles) -> tuple[Tally, Tally]:
-    """Orthogonalize x in place with a shortcut rule; return the dots' and the axpys' tallies."""
-    dots = axpys = NO_EVENTS
-    factor = 0.0
-    for j in range(len(out) + 1):
-        partial = 0.0
-        for start in range(0, len(x), TILE):
-            tile = x[start : start + TILE]
-            partial, in_dot, in_axpy = _sweep_tile(rule, table, j, factor, start, tile, partial)
-            dots, axpys = carry(dots, in_dot), carry(axpys, in_axpy)
-        if j < len(out):
-            out[j], factor = partial, -partial
-    return dots, axpys
-
-
-@kernel
-def gram_schmidt_pass(
-    rule: Rule,
-    key: int,
-    lo: int,
-    hi: int,
-    table: Table,
-    j: int,
-    factor: float,
-    x: Doubles,
-    out: Doubles,
-) -> Tally:
-    """Do pass j of native `gram_schmidt` on tiles lo:hi, with each one's part of the dot in out."""
-    tally = NO_EVENTS
-    for t in range(lo, hi):
-        tile = x[t * TILE : (t + 1) * TILE]
-        out[t], in_dot, in_axpy = _sweep_tile(rule, table, j, factor, t * TILE, tile, 0.0)
-        tally = carry(tally, in_dot + in_axpy)
-    return tally
+            seen |= events
+    return carry(NO_EVENTS, seen)
 
 
 @kernel

@@ -8,11 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.inputs import Doubles
-from .jit import inline, kernel, single_bits
+from .jit import inline, kernel
 from .lane_noise import Noise, noises
 from .lane_rules import EXPONENT, LaneRule
 from .rounding import Tally
-from .simd import Integers, Scalar, Singles, integers, larger, largest_of, patterns, sum_of, where
+from .simd import (
+    Integers,
+    Scalar,
+    Singles,
+    integers,
+    larger,
+    largest_of,
+    load_first,
+    patterns,
+    sum_of,
+    where,
+)
 from .staging import FLOAT32, FLOAT64, INT32, INT64, LANES, staged
 
 Floats = NDArray[np.float32]
@@ -29,24 +40,25 @@ def scratch(count: int) -> Floats:
     return room[skip : skip + count]
 
 
-@kernel
-def has_strays(rule: LaneRule, x: Doubles) -> bool:
-    """Tell whether any entry has more bits, or is smaller, than a factor or a first term may."""
-    strays, spare_bits = False, (1 << rule.dropped_bits) - 1
-    for i in range(len(x)):
-        single = np.float32(x[i])
-        size = single_bits(abs(single))
-        strays |= (single != x[i]) | (size & spare_bits != 0) | (size > 0) & (size < rule.smallest)
-    return strays
-
-
 @staged
 def narrowed(rule: LaneRule, doubles: Singles, strays: Integers) -> tuple[Singles, Integers]:
-    """Return doubles as singles, and set bits of `strays` where `has_strays` would object."""
+    """Return doubles as singles, and set bits of `strays` in the lanes that hold a stray.
+
+    A stray has more bits, or is smaller, than a factor or a first term may.
+    """
     singles = doubles.to(FLOAT32)
     size = patterns(abs(singles))
     strays |= size & rule.spare_bits | (size - 1).below(rule.smallest - 1).to(INT32)
     return singles, where(singles.to(FLOAT64) != doubles, 1, strays)
+
+
+@kernel
+def has_strays(rule: LaneRule, x: Doubles) -> bool:
+    """Tell whether `narrowed` objects to any entry."""
+    strays = integers(0)
+    for i in range(0, len(x), LANES):
+        strays = narrowed(rule, load_first(x, i, len(x) - i), strays)[1]
+    return largest_of(strays) != 0
 
 
 @inline

@@ -132,14 +132,8 @@ def _exact_twin(_: Any, rule: Any) -> Any:
     return twin(rule), lambda context, builder, _, args: args[0]
 
 
-def _is_fused(_: Any, rule: Any) -> Any:
-    fused = rule.instance_class.fused
-    return types.boolean(rule), lambda context, *_: context.get_constant(types.boolean, fused)
-
-
 # In compiled code, the exact rule for a shortcut's format and mode. Its fields are the same.
 exact_twin: Any = intrinsic(_exact_twin)
-is_fused: Any = intrinsic(_is_fused)  # a constant, like `mode_of` and `tier_of`
 
 
 def _family_of(format: Format) -> Any:

@@ -1,6 +1,7 @@
 """The whole triangular factor of weighted vectors in one call, under a shortcut rule.
 
 Row c of the work array `Q` starts as vector c times the weights, and ends as vector c of the basis.
+`basis` lists those rows, and `RT` gets the transposed factor.
 Each kernel returns whether the factor stands, and adds the underflows of each of `STEPS` to `lost`.
 """
 
@@ -9,12 +10,13 @@ import math
 import numpy as np
 
 from .._base.inputs import Doubles, Indices
-from .columns import Table, gram_schmidt, pointer
+from .columns import Table, combine_tile, pivot_factors, pointer
 from .elementwise import peak_index
+from .gram_schmidt import compiled_sweep
 from .jit import inline, kernel, tier_of
 from .rounding import NO_EVENTS, TILE, Tally, carry, stray
 from .rules import NATIVE, Rule
-from .scalars import add_product, divide, multiply, sqrt
+from .scalars import divide, multiply, sqrt
 from .sums import dot, native_dot
 
 STEPS = ("multiply", "dot", "axpy", "norm", "divide")
@@ -64,45 +66,6 @@ def _largest(x: Doubles) -> float:
     return largest
 
 
-@inline
-def _find_multiples(
-    rule: Rule, Q: Doubles, pivots: Indices, c: int, first: int, last: int, out: Doubles
-) -> None:
-    """Do as `columns.pivot_factors` does, for row c of Q against its rows first:last."""
-    for i in range(first, last):
-        out[i] = Q[c, pivots[i]]
-    for j in range(first, last):
-        for i in range(j + 1, last):
-            out[i] = add_product(rule, out[i], -out[j], Q[j, pivots[i]], 0)[0]
-
-
-@inline
-def _subtract(
-    rule: Rule, Q: Doubles, multiples: Doubles, first: int, last: int, start: int, tile: Doubles
-) -> Tally:
-    """Subtract multiples of rows first:last of Q, from entry `start` on, from `tile`."""
-    tally = NO_EVENTS
-    while tier_of(rule) == NATIVE and first + 4 <= last:  # a quarter of the loads and stores
-        p, q, r, s = (
-            Q[first, start:],
-            Q[first + 1, start:],
-            Q[first + 2, start:],
-            Q[first + 3, start:],
-        )
-        a, b = multiples[first], multiples[first + 1]
-        c, d = multiples[first + 2], multiples[first + 3]
-        for i in range(len(tile)):
-            tile[i] = tile[i] - a * p[i] - b * q[i] - c * r[i] - d * s[i]
-        first += 4
-    for j in range(first, last):
-        vector, factor, events = Q[j, start:], -multiples[j], 0
-        for i in range(len(tile)):
-            tile[i], new = add_product(rule, tile[i], factor, vector[i], 0)
-            events += new
-        tally = carry(tally, events)
-    return tally
-
-
 @kernel
 def by_elimination(
     rule: Rule,
@@ -110,29 +73,35 @@ def by_elimination(
     weights: Doubles,
     negligible: float,
     Q: Doubles,
+    basis: Table,
     lost: Indices,
     RT: Doubles,
 ) -> bool:
-    """Eliminate with partial pivoting, and put the transposed factor in RT.
+    """Eliminate with partial pivoting.
 
     The first column of a block takes its whole block through the vectors finished so far. Every
     column still meets those vectors in order, so its roundings are the same.
     """
     count, size = len(RT), len(weights)
-    pivots = np.empty(count, np.int64)
+    pivots, zero = np.empty(count, np.int64), np.int64(0)  # a literal would compile callees again
     for c in range(count):
         first, end = (c - c % _BLOCK, c + 1) if c % _BLOCK else (0, min(c + _BLOCK, count))
+        met = Table(basis.addresses[first:c], basis.scales, basis.sample, basis.shift, basis.peak)
         for later in range(c, end):
+            rest = Q[later, :size]
             if c % _BLOCK == 0:
-                tally = _weigh(rule, table, later, weights, Q[later, :size])
+                tally = _weigh(rule, table, later, weights, rest)
                 if not _noted(lost, _MULTIPLY, tally):
                     return False
-            _find_multiples(rule, Q, pivots, later, first, c, RT[later])
+            pivot_factors(rule, zero, zero, zero, met, pivots[first:], rest, RT[later, first:c])
         for start in range(0, size, _ROWS):
             for later in range(c, end):
                 tile = Q[later, start : min(start + _ROWS, size)]
-                if not _noted(lost, _AXPY, _subtract(rule, Q, RT[later], first, c, start, tile)):
+                tally = combine_tile(rule, zero, met, RT[later, first:c], start, tile, size)
+                if not _noted(lost, _AXPY, tally):
                     return False
+        for j in range(c):
+            RT[c, j] = -RT[c, j]
         rest = Q[c, :size]
         pivots[c] = peak_index(rest)
         RT[c, c] = scale = rest[pivots[c]]
@@ -166,10 +135,7 @@ def by_gram_schmidt(
     lost: Indices,
     RT: Doubles,
 ) -> tuple[bool, int, int]:
-    """Orthogonalize, and put the transposed factor in RT. `basis` lists the rows of Q.
-
-    Also return how many columns took a second pass, and against how many vectors in all.
-    """
+    """Also return how many columns took a second pass, and against how many vectors in all."""
     size, room = len(weights), np.empty(len(RT))
     repeats = repeated_vectors = 0
     for c in range(len(RT)):
@@ -178,13 +144,12 @@ def by_gram_schmidt(
         fine = _noted(lost, _MULTIPLY, _weigh(rule, table, c, weights, rest))
         least = scale = 0.0
         for again in range(2):
-            dots, axpys = gram_schmidt(rule, finished, rest, room[:c])
+            stands, dots, axpys = compiled_sweep(rule, finished, rest, room[:c])
+            lost[_DOT], lost[_AXPY] = lost[_DOT] + dots, lost[_AXPY] + axpys
             for j in range(c):
                 coefficients[j] = coefficients[j] + room[j] if again else room[j]
             scale, tally = _length(rule, rest, room[c:])
-            fine &= (
-                _noted(lost, _DOT, dots) & _noted(lost, _AXPY, axpys) & _noted(lost, _NORM, tally)
-            )
+            fine &= stands & _noted(lost, _NORM, tally)
             if not again:
                 least = negligible * _largest(coefficients)
             if not (fine and least < scale < math.inf):
