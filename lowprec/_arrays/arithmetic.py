@@ -171,11 +171,10 @@ class Arithmetic:
             "random_bits": self.random_bits,
             "random_rule": self.random_rule,
         }
-        defaults = inspect.signature(Arithmetic).parameters
         return {"format": self.format} | {
             name: value
             for name, value in current.items()
-            if type(value) is not type(default := defaults[name].default) or value != default
+            if type(value) is not type(default := _PARAMETERS[name].default) or value != default
         }
 
     @property
@@ -194,7 +193,9 @@ class Arithmetic:
 
     def label(self, name: str, step: int | None = None) -> AbstractContextManager[None]:
         """Attribute the events of a ``with`` block to a named quantity, and perhaps a step."""
-        return Label(self._tracker, name, step)
+        label = Label()
+        label.given = self._tracker, name, step
+        return label
 
     def array(self, x: ArrayLike) -> Array:
         """Round `x` into an `Array`, whose operators and NumPy functions use this arithmetic."""
@@ -333,6 +334,9 @@ class Arithmetic:
         else:
             result = np.float64(self._machine.scalar(operation, *values))
         return self._like(result, *operands.values())
+
+
+_PARAMETERS = inspect.signature(Arithmetic).parameters
 
 
 def _sums(

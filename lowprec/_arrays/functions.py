@@ -11,7 +11,6 @@ from .._base.float_mode import ieee
 from .._base.inputs import Doubles, as_doubles, flat, holds_floats
 from .._formats.names import FP64
 from .._formats.types import Numbers
-from .._kernels.rounding import NO_EVENTS
 from .protocol import Operations
 
 Implementation = Callable[..., Numbers]
@@ -80,8 +79,7 @@ def _evaluate(function: np.ufunc, ar: Operations, *operands: ArrayLike) -> Array
         result[vanished], vanished = np.copysign(math.ulp(0), result[vanished]), vanished & False
     invalid = np.isnan(result) & numbers
     tally = int(beyond.sum()), int(vanished.sum()), int(invalid.sum()), int(poles.sum())
-    if tally != NO_EVENTS:
-        ar._machine.tracker.record(name, tally)
+    ar._machine.tracker.record(name, tally)
     ar.counts[name] += 1
     return ar._machine.working.round(name, flat(result)).reshape(result.shape)
 

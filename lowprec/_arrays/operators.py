@@ -127,12 +127,13 @@ class Operator:
         """Multiply a vector, or each column of a matrix."""
         if X.ndim == 1:
             return self._product(operation, flat(X), transposed)
-        self._products[0] += X.shape[1]
-        if self._matrix is not None:
-            return self._layout(self._matrix, transposed).products(operation, X)
+        layout = None if self._matrix is None else self._layout(self._matrix, transposed)
+        if isinstance(layout, DenseLayout) and (out := layout.products(operation, X)) is not None:
+            self._products[0] += X.shape[1]
+            return out
         out = np.empty((self.shape[transposed], X.shape[1]))
         for j in range(X.shape[1]):
-            out[:, j] = self._foreign_product(operation, flat(X[:, j]), transposed)
+            out[:, j] = self._product(operation, flat(X[:, j]), transposed)
         return out
 
     def _product(self, operation: str, x: Doubles, transposed: bool) -> Doubles:

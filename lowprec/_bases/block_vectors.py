@@ -1,17 +1,14 @@
 """A list of long vectors that are packed in a block format."""
 
 import math
-from typing import NamedTuple
 
 import ml_dtypes
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.inputs import Doubles
 from .._formats.names import FP64, BlockFormat
 from .._formats.types import Indices
 from .._kernels import blocks
-from .._kernels.rounding import NO_EVENTS
 from .._rounding.blocks import dense_starts, lowest_element, round_in_blocks
 from .._rounding.chop import chop
 from .._sums.machine import Machine
@@ -24,13 +21,6 @@ _SCALES = {
         np.arange(127, dtype="u1").view(ml_dtypes.float8_e4m3fn).astype(float), np.nan
     ),
 }
-
-
-class _Packed(NamedTuple):
-    words: blocks.Words
-    codes: NDArray[np.uint8]
-    scales: Doubles
-    tensor: float
 
 
 class BlockVectors(DecodedVectors):
@@ -49,7 +39,7 @@ class BlockVectors(DecodedVectors):
             storage.size, element.bits, element.precision, element.emin, minus_zero
         )
 
-    def _encode(self, x: Doubles) -> _Packed:
+    def _encode(self, x: Doubles) -> blocks.Packed:
         storage = self._storage
         exponent = math.frexp(blocks.finite_peak(x))[1]
         unit = 2.0 ** min(max(exponent, -800), 1000) if abs(exponent) > 32 else 1.0
@@ -61,16 +51,15 @@ class BlockVectors(DecodedVectors):
         blocks.pack(self._coding, values, scales * tensor, words)
         table = _SCALES[storage.scale]
         codes = np.searchsorted(table, scales).astype(np.uint8)
-        if tally != NO_EVENTS:
-            self._machine.tracker.record("store", tally, None, storage.element)
-        return _Packed(words, codes, table, tensor * unit)
+        self._machine.tracker.record("store", tally, None, storage.element)
+        return blocks.Packed(words, codes, table, tensor * unit)
 
-    def _decode(self, packed: _Packed, start: int, out: Doubles) -> None:
-        blocks.unpack(self._coding, *packed, start, out)
+    def _decode(self, packed: blocks.Packed, start: int, out: Doubles) -> None:
+        blocks.unpack(self._coding, packed, start, out)
         self._into_working_format(out)
 
-    def _gather(self, packed: _Packed, rows: Indices, out: Doubles) -> None:
-        blocks.gather(self._coding, *packed, rows, out)
+    def _gather(self, packed: blocks.Packed, rows: Indices, out: Doubles) -> None:
+        blocks.gather(self._coding, packed, rows, out)
         self._into_working_format(out)
 
     def _into_working_format(self, values: Doubles) -> None:

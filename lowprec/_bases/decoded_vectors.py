@@ -12,8 +12,8 @@ from .._kernels import tapered
 from .._kernels.rules import NEAREST
 from .._rounding.rounder import Rounder
 from .._sums.double import peak
-from .._sums.layouts import combine, table_of
 from .._sums.machine import Machine
+from .._sums.tables import table_of
 from .vectors import Vectors
 
 _UNPACKED = 2**17  # entries that `combine` decodes at a time; they stay in the cache
@@ -25,7 +25,6 @@ class DecodedVectors(Vectors):
     def __init__(self, machine: Machine, size: int, dtype: np.dtype) -> None:
         super().__init__(machine, size)
         self.dtype, self.is_packed = dtype, True
-        self._packed: list[Any] = []
 
     def _encode(self, x: Doubles) -> Any:
         """Return what is kept of a vector."""
@@ -39,28 +38,25 @@ class DecodedVectors(Vectors):
         """Put the entries of the given rows in `out`."""
         raise NotImplementedError
 
-    def __len__(self) -> int:
-        return len(self._packed)
-
     @ieee
     def __getitem__(self, j: int) -> Doubles:
         """Return vector j as float64."""
         out = np.empty(self.size)
-        self._decode(self._packed[j], 0, out)
+        self._decode(self._stored[j], 0, out)
         return out
 
     @ieee
     def append(self, x: Doubles) -> Doubles:
         """Store `x`, and return it as it now reads."""
         assert x.shape == (self.size,)
-        self._packed.append(self._encode(flat(x)))
+        self._stored.append(self._encode(flat(x)))
         return self[-1]
 
     @ieee
     def rows(self, rows: Indices) -> Doubles:
         """Return the given rows, one vector per row of the result."""
         out, wanted = np.empty((len(self), len(rows))), np.array(rows, np.int64)
-        for packed, target in zip(self._packed, out, strict=True):
+        for packed, target in zip(self._stored, out, strict=True):
             self._gather(packed, wanted, target)
         return out
 
@@ -74,10 +70,10 @@ class DecodedVectors(Vectors):
         for start in range(0, self.size, step):
             length = min(step, self.size - start)
             part = np.empty((count, length))
-            for packed, target in zip(self._packed, part, strict=False):
+            for packed, target in zip(self._stored, part, strict=False):
                 self._decode(packed, start, target)
             table = table_of(part, np.arange(count) * length)
-            out[start : start + length] = combine(self._machine, "combine", table, factors, length)
+            out[start : start + length] = self._machine.combine("combine", table, factors, length)
         return out
 
     @ieee

@@ -10,12 +10,11 @@ from .._base.float_mode import ieee
 from .._base.inputs import Doubles, flat
 from .._formats.names import FP64, BlockFormat, Format
 from .._kernels import chains, lanes, panels, weighted
-from .._kernels.rounding import NO_EVENTS, Tally
 from .._kernels.rules import NEAREST
 from .._kernels.staging import LANES
 from .._rounding.events import Tracker
-from .._sums.layouts import table_of
 from .._sums.machine import Machine
+from .._sums.tables import table_of
 from .gram_schmidt import THREADED_FROM
 from .vectors import Vectors
 
@@ -96,8 +95,7 @@ def weighted_factor(
         if calls:
             machine.tracker.counts[operation] += calls
     for operation, underflows in found.underflows.items():
-        if underflows:
-            machine.tracker.record(operation, (0, underflows, 0, 0))
+        machine.tracker.record(operation, (0, underflows, 0, 0))
     return found.R
 
 
@@ -171,8 +169,8 @@ class _Panels:
         """Finish columns first:last, and tell whether they stand."""
         machine, size = self.machine, self._vectors.size
         rules = machine.working.lanes, machine.wide.lanes
-        table, column = self._vectors.table, np.empty(size)
-        self._note("multiply", panels.fill(rules[0], table, first, last, weights, self._panel))
+        table, column, record = self._vectors.table, np.empty(size), machine.tracker.record
+        record("multiply", panels.fill(rules[0], table, first, last, weights, self._panel))
         # Zeros stand for the vectors before the first. Subtracting them changes no bit.
         previous = zeros = np.zeros(size, np.float32)
         multiples = np.zeros(LANES)
@@ -180,8 +178,8 @@ class _Panels:
             vector, lane, dots = self._Q[j] if j >= 0 else zeros, j + 1 - first, np.empty(LANES)
             args = self._panel, previous, multiples, vector, lane, column, dots
             in_dots, in_updates = panels.sweep(*rules, *args)
-            self._note("dot", in_dots)
-            self._note("axpy", in_updates)
+            record("dot", in_dots)
+            record("axpy", in_updates)
             previous, multiples = vector, machine.narrow("dot", dots)
             if j >= 0:
                 self.R[j, max(first, j + 1) : last] = multiples[max(lane, 0) : last - first]
@@ -204,7 +202,3 @@ class _Panels:
             return False
         self._Q[c] = machine.elementwise("divide", size, rest, scale)
         return True
-
-    def _note(self, operation: str, tally: Tally) -> None:
-        if tally != NO_EVENTS:
-            self.machine.tracker.record(operation, tally)

@@ -7,9 +7,7 @@ from .._arrays.arithmetic import Arithmetic
 from .._base.inputs import flat
 from .._formats.names import FP64, BlockFormat, Format, FormatLike, require_signed, stored_format
 from .._formats.types import Matrix
-from .._kernels.rounding import NO_EVENTS
 from .._rounding.blocks import dense_starts, round_in_blocks, sparse_starts
-from .._sums.layouts import storage_dtype
 from .block_vectors import BlockVectors
 from .decoded_vectors import TaperedVectors, code_dtype
 from .vectors import Vectors, packed_dtype
@@ -48,7 +46,7 @@ def bytes_per_entry(ar: Arithmetic, storage: Format | BlockFormat | None) -> flo
     if isinstance(storage, BlockFormat):
         return storage.bits / 8
     if storage is None or storage == FP64:
-        return np.dtype(storage_dtype(ar._machine)).itemsize
+        return np.dtype(ar._machine.accumulator.dtype).itemsize
     return code_dtype(storage).itemsize
 
 
@@ -65,8 +63,7 @@ def round_matrix(ar: Arithmetic, matrix: Matrix, block_format: BlockFormat) -> M
     how = rounder.mode, rounder.new_key(), saturate, None, rounder.random_bits
     rounded = round_in_blocks(flat(entries), starts, block_format, *how)
     ar.counts["round"] += 1
-    if rounded.tally != NO_EVENTS:
-        ar._machine.tracker.record("round", rounded.tally, None, block_format.element)
+    ar._machine.tracker.record("round", rounded.tally, None, block_format.element)
     if isinstance(matrix, np.ndarray):
         return rounded.values.reshape(matrix.shape)
     return sp.csr_array((rounded.values, matrix.indices, matrix.indptr), matrix.shape)

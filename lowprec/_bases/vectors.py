@@ -17,7 +17,6 @@ from .._kernels.rounding import NO_EVENTS
 from .._kernels.rules import NEAREST
 from .._rounding.rounder import Rounder
 from .._sums.double import peak
-from .._sums.layouts import combine, storage_dtype
 from .._sums.machine import Machine
 from . import gram_schmidt
 
@@ -38,11 +37,11 @@ class Vectors:
 
     def __init__(self, machine: Machine, size: int, storage: Format | None = None) -> None:
         self._machine, self.size = machine, size
-        self._stored: list[Stored] = []
+        self._stored: list[Any] = []
         self._spare: list[Stored] = []
         self._addresses, self._scales = np.zeros(8, np.int64), np.ones(8)
         self._packer: Rounder | None = None
-        self.dtype, self._shift = np.dtype(storage_dtype(machine)), 0
+        self.dtype, self._shift = np.dtype(machine.accumulator.dtype), 0
         if storage is not None and storage != FP64:
             self._packer = Rounder(storage, NEAREST, machine.tracker)
             self.dtype = packed_dtype(storage)
@@ -64,7 +63,7 @@ class Vectors:
         if self._packer is None:
             return self._stored[j].astype(np.float64, copy=False)
         out = np.empty(self.size)
-        columns.unpack(self.table, range(len(self))[j], out)
+        columns.unpack(self.table, range(len(self._stored))[j], out)
         return out
 
     @ieee
@@ -88,15 +87,15 @@ class Vectors:
     @ieee
     def rows(self, rows: Indices) -> Doubles:
         """Return the given rows, one vector per row of the result."""
-        out = np.empty((len(self), len(rows)))
+        out = np.empty((len(self._stored), len(rows)))
         columns.gather(self.table, rows, out)
         return out
 
     def combine(self, factors: Doubles) -> Doubles:
         """Return the matrix product of the leading vectors with `factors`."""
-        assert len(factors) <= len(self)
+        assert len(factors) <= len(self._stored)
         self._machine.tracker.counts["combine"] += 1
-        return combine(self._machine, "combine", self.table, factors, self.size)
+        return self._machine.combine("combine", self.table, factors, self.size)
 
     def eliminate(self, x: Doubles, pivots: Indices) -> tuple[Doubles, Doubles]:
         """Subtract from `x`, for each vector in turn, the multiple that clears its pivot row.
@@ -109,7 +108,8 @@ class Vectors:
             return np.empty(0), x
         factors, key = np.empty(count), rounder.new_key()
         rounder.run(None, columns.pivot_factors, 1, 0, self.table, pivots, x, factors, key=key)
-        out = self._machine.updates.combine("axpy", self.table, factors, self.size, True, x, key)
+        rounder.keep_key(key)
+        out = self._machine.updates.combine("axpy", self.table, factors, self.size, first=x)
         self._machine.tracker.counts["axpy"] += count
         return -factors, out
 
@@ -120,15 +120,15 @@ class Vectors:
         The modified form subtracts each vector before it takes the next dot product. The
         `classical` form takes them all at once, and then subtracts one matrix product.
         """
-        machine, h = self._machine, np.empty(len(self))
-        if not len(h):
+        machine, h = self._machine, np.empty(len(self._stored))
+        if not self._stored:
             return h, x
         if classical:
             machine.tracker.counts["batch"] += 1
             with machine.one_reduction(self.size):
                 h[:] = [machine.dot(self[j], x) for j in range(len(h))]
             return h, machine.elementwise("subtract", self.size, x, self.combine(h))
-        if self._stored:  # vectors in blocks are not in the table
+        if self.table.addresses.size:  # `DecodedVectors` are not in the table
             rest = gram_schmidt.sweep(machine, self.table, x, h, self.is_packed)
             if rest is not None:
                 return h, rest

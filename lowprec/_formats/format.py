@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar
 
 from .._base.inputs import boolean, integer, one_of
@@ -188,12 +189,12 @@ class Format:
         """The bound on the relative error of rounding to nearest, ``2**-precision``."""
         return 2.0**-self.precision
 
-    @property
+    @cached_property
     def eps(self) -> float:
         """The distance from 1 to the next value."""
         return 2 * self.unit_roundoff
 
-    @property
+    @cached_property
     def max(self) -> float:
         """The largest finite value."""
         return math.ldexp(2 - self.eps * (2 if self._ends_early else 1), self.emax)

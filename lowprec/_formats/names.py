@@ -1,5 +1,6 @@
 """The names of formats, and the block formats."""
 
+import functools
 import re
 from dataclasses import KW_ONLY, dataclass, field, replace
 from types import MappingProxyType
@@ -202,6 +203,7 @@ def with_options(format: Format, subnormals: bool | None, saturate: bool) -> For
     return format._with_options(subnormals, boolean(saturate, "saturate"))
 
 
+@functools.lru_cache(256)
 def fits(inner: Format, outer: Format) -> bool:
     """Tell whether every finite value of `inner` is known to be a value of `outer`."""
     return outer._holds(inner)

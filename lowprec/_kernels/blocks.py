@@ -48,6 +48,15 @@ class Coding(NamedTuple):
     minus_zero: float  # what a sign bit alone stands for
 
 
+class Packed(NamedTuple):
+    """A stored vector. Block b has the scale ``scales[codes[b]] * tensor``."""
+
+    words: Words
+    codes: NDArray[np.uint8]
+    scales: Doubles
+    tensor: float
+
+
 @inline
 def _scale(scaling: Scaling, top: float) -> tuple[float, bool]:
     """Return the scale for a block's largest magnitude, and whether no scale is large enough."""
@@ -148,16 +157,9 @@ def pack(coding: Coding, rounded: Doubles, scales: Doubles, words: Words) -> Non
 
 
 @kernel
-def unpack(
-    coding: Coding,
-    words: Words,
-    codes: NDArray[np.uint8],
-    scales: Doubles,
-    tensor: float,
-    start: int,
-    out: Doubles,
-) -> None:
-    """Put the entries from `start` on in out. Block b has the scale ``scales[codes[b]]``."""
+def unpack(coding: Coding, packed: Packed, start: int, out: Doubles) -> None:
+    """Put the entries from `start` on in out."""
+    words, codes, scales, tensor = packed
     for i in range(len(out)):
         out[i] = _decode(coding, words, start + i)
     for block in range(start // coding.size, -(-(start + len(out)) // coding.size)):
@@ -167,16 +169,9 @@ def unpack(
 
 
 @kernel
-def gather(
-    coding: Coding,
-    words: Words,
-    codes: NDArray[np.uint8],
-    scales: Doubles,
-    tensor: float,
-    rows: Integers,
-    out: Doubles,
-) -> None:
+def gather(coding: Coding, packed: Packed, rows: Integers, out: Doubles) -> None:
     """Put the entries of the given rows in out."""
+    words, codes, scales, tensor = packed
     for i in range(len(rows)):
         scale = scales[codes[rows[i] // coding.size]] * tensor
         out[i] = _decode(coding, words, rows[i]) * scale

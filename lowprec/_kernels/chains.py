@@ -21,8 +21,8 @@ from .rounding import (
     UNDERFLOW,
     Tally,
     carry,
-    doubt,
     even_stretch,
+    outside,
     random_bits,
     snap,
     stray,
@@ -208,7 +208,9 @@ def _exact_products(rule: Rule, x: Doubles, y: Doubles, terms: Doubles) -> bool:
     flags = 0
     for i in range(len(terms)):
         terms[i] = product = x[i] * y[i]
-        flags |= stray(rule, x[i]) | stray(rule, y[i]) | stray(rule, product) | doubt(rule, product)
+        flags |= (
+            stray(rule, x[i]) | stray(rule, y[i]) | stray(rule, product) | outside(rule, product)
+        )
     return flags == 0
 
 

@@ -16,7 +16,7 @@ from .jit import inline, kernel, tier_of
 from .lane_columns import add_columns
 from .lane_rules import LaneRule
 from .lanes import Floats, new_watch, tallied
-from .rounding import NO_EVENTS, TILE, Tally, carry, doubt
+from .rounding import NO_EVENTS, TILE, Tally, carry, outside
 from .rules import NATIVE, Rule
 from .scalars import add_product, multiply, settle
 
@@ -71,11 +71,13 @@ def _pass(rule: Rule, table: Table, j: int, factor: float, x: Doubles, row: int 
             for i in range(len(tile)):
                 total, new = add_product(rule, total, read(table, j, start + i), tile[i], 0)
                 in_dot += new
-        dots, axpys = carry(dots, in_dot + doubt(rule, total)), carry(axpys, in_axpy)
+        dots, axpys = carry(dots, in_dot + outside(rule, total)), carry(axpys, in_axpy)
     return total, dots, axpys
 
 
-compiled_sweep = kernel(sweep_by(_pass))  # on a short vector, a call a pass would cost the most
+compiled_sweep = kernel(
+    sweep_by(_pass)
+)  # for short vectors, where calls from Python would dominate
 
 
 @kernel
@@ -129,9 +131,10 @@ def random_pass(
     factors: Doubles,
     x: Floats,
 ) -> Passed:
-    """Do as `chained_pass` does by ``factors[j - 1]``, from the update's and the dot's first draws.
+    """Do as `chained_pass` does under stochastic rounding, with the factor ``factors[j - 1]``.
 
-    Products must be exact under `wide`. The memory of x must reach to the end of its last lane.
+    `keys` are the first draws of the update and of the dot product. Products must be exact under
+    `wide`. The memory of x must reach to the end of its last lane.
     """
     total, dots, axpys, room = 0.0, NO_EVENTS, NO_EVENTS, np.empty(TILE)
     for start in range(0, len(x), TILE):

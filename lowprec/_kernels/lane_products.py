@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.inputs import Doubles, Indices, Stored
+from .._base.inputs import Doubles, Stored
 from .columns import Table
 from .jit import bits, inline, kernel
 from .lane_columns import add_columns
@@ -34,7 +34,7 @@ from .simd import (
     store,
     where,
 )
-from .sparse import BLOCK_ROWS, Rows
+from .sparse import BLOCK_ROWS, Interleaved
 from .staging import LANES, staged
 from .sums import BLOCKED, COMPENSATED, Summation
 
@@ -162,18 +162,10 @@ def _unless_ended(rule: LaneRule, active: Scalar, total: Singles, before: Single
 
 @kernel
 def interleaved_product(
-    rule: LaneRule,
-    key: int,
-    lo: int,
-    hi: int,
-    rows: Rows,
-    order: Indices,
-    lengths: Indices,
-    x: Floats,
-    out: Doubles,
+    rule: LaneRule, key: int, lo: int, hi: int, rows: Interleaved, x: Floats, out: Doubles
 ) -> Tally:
     """Do what `sparse.interleaved_product` does, for a vector that has no strays."""
-    tally, totals = NO_EVENTS, scratch(BLOCK_ROWS)
+    tally, totals, order, lengths = NO_EVENTS, scratch(BLOCK_ROWS), rows.order, rows.lengths
     for start in range(lo * BLOCK_ROWS, hi * BLOCK_ROWS, BLOCK_ROWS):
         block, watch = order[start : start + BLOCK_ROWS], new_watch()
         at, active = np.int64(rows.starts[start]), len(block)

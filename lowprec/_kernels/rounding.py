@@ -254,7 +254,7 @@ snap = by_class(
 
 
 @inline
-def doubt(rule: Rule, result: float) -> int:
+def outside(rule: Rule, result: float) -> int:
     """Flag a result of a shortcut that is out of range or NaN."""
     return 0 if abs(result) <= rule.largest else OVERFLOW
 
@@ -269,7 +269,7 @@ def stray(rule: Rule, operand: float) -> int:
 def round_result(rule: Rule, value: float, draw: int) -> Rounded:
     """Round an operation's result under the cheap rule."""
     result = math.copysign(snap(rule, value, draw), value) + rule.zero
-    return result, UNDERFLOW if (value != 0) & (result == 0) else doubt(rule, result)
+    return result, UNDERFLOW if (value != 0) & (result == 0) else outside(rule, result)
 
 
 @replaceable
@@ -279,7 +279,7 @@ def round_sum(rule: Rule, total: float) -> Rounded:
     # exponent: a sum of two values of the format that falls below it is exact.
     spread = total * (rule.splitter + 1)
     total = spread - (spread - total)
-    return total, doubt(rule, total)
+    return total, outside(rule, total)
 
 
 @replaceable

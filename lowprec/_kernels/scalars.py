@@ -12,7 +12,7 @@ from .rounding import (
     OVERFLOW,
     UNDERFLOW,
     Rounded,
-    doubt,
+    outside,
     round_exactly,
     round_result,
     round_sum,
@@ -50,7 +50,7 @@ def _exact(
 
 @inline
 def _natively(rule: Rule, value: float, nonzero: bool, draw: int) -> Rounded:
-    return value, UNDERFLOW if nonzero & (value == 0) else doubt(rule, value)
+    return value, UNDERFLOW if nonzero & (value == 0) else outside(rule, value)
 
 
 @inline
@@ -75,7 +75,7 @@ def _add_exactly(rule: Rule, a: float, b: float, draw: int) -> Rounded:
 def _add_cheaply(rule: Rule, a: float, b: float, draw: int) -> Rounded:
     total, error = _signed_sum(rule, a, b)
     result = math.copysign(snap(rule, total, draw), total) + rule.zero
-    return result, OVERFLOW if error != 0 else doubt(rule, result)
+    return result, OVERFLOW if error != 0 else outside(rule, result)
 
 
 @inline
@@ -85,7 +85,7 @@ def _add_to_nearest(rule: Rule, a: float, b: float, draw: int) -> Rounded:
 
 @inline
 def _add_natively(rule: Rule, a: float, b: float, draw: int) -> Rounded:
-    return a + b, doubt(rule, a + b)
+    return a + b, outside(rule, a + b)
 
 
 @inline
@@ -209,4 +209,4 @@ def odd_product(a: float, b: float) -> float:
 @inline
 def settle(rule: Rule, total: float) -> int:
     """Flag a native sum that met an overflow, which would have left it infinite or NaN."""
-    return doubt(rule, total) if tier_of(rule) == NATIVE else 0
+    return outside(rule, total) if tier_of(rule) == NATIVE else 0

@@ -22,6 +22,17 @@ class Rows(NamedTuple):
     values: Stored
 
 
+class Interleaved(NamedTuple):
+    """A sparse matrix whose rows can share vector instructions. See `interleave`."""
+
+    starts: Indices
+    columns: Indices
+    values: Stored
+    order: Indices
+    lengths: Indices  # of the rows, in that order
+    longest: int
+
+
 @kernel
 def row_product(
     rule: Rule, key: int, lo: int, hi: int, rows: Rows, x: Doubles, out: Doubles
@@ -87,18 +98,10 @@ def interleave(rows: Rows, order: Indices, columns: Indices, values: Stored) -> 
 
 @kernel
 def interleaved_product(
-    rule: Rule,
-    key: int,
-    lo: int,
-    hi: int,
-    rows: Rows,
-    order: Indices,
-    lengths: Indices,
-    x: Doubles,
-    out: Doubles,
+    rule: Rule, key: int, lo: int, hi: int, rows: Interleaved, x: Doubles, out: Doubles
 ) -> Tally:
     """Multiply blocks lo:hi, one row per vector lane, so that each row keeps its order."""
-    tally = NO_EVENTS
+    tally, order, lengths = NO_EVENTS, rows.order, rows.lengths
     totals, operands = np.empty(BLOCK_ROWS), np.empty(BLOCK_ROWS)
     for start in range(lo * BLOCK_ROWS, hi * BLOCK_ROWS, BLOCK_ROWS):
         block = order[start : start + BLOCK_ROWS]

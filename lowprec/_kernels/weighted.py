@@ -1,8 +1,8 @@
 """The whole triangular factor of weighted vectors in one call, under a shortcut rule.
 
 Row c of the work array `Q` starts as vector c times the weights, and ends as vector c of the basis.
-`basis` lists those rows, and `RT` gets the transposed factor.
-Each kernel returns whether the factor stands, and adds the underflows of each of `STEPS` to `lost`.
+`basis` lists those rows. Each kernel puts the transposed factor in `RT`, returns whether it stands,
+and adds the underflows of each of `STEPS` to `lost`.
 """
 
 import math
@@ -135,7 +135,7 @@ def by_gram_schmidt(
     lost: Indices,
     RT: Doubles,
 ) -> tuple[bool, int, int]:
-    """Also return how many columns took a second pass, and against how many vectors in all."""
+    """Orthogonalize. Also return how many columns took a second pass, against how many vectors."""
     size, room = len(weights), np.empty(len(RT))
     repeats = repeated_vectors = 0
     for c in range(len(RT)):

@@ -105,14 +105,12 @@ def chop(
     if isinstance(format, BlockFormat):
         saturate = boolean(saturate, "saturate")
         _chop_blocks(values, result, format, (mode, random_bits), saturate, flip, random)
-    elif format.kind == "fnu":
-        # What is not positive becomes NaN, as in ml_dtypes.
-        positive = np.where(values > 0, np.maximum(values, format.smallest_normal), np.nan)
-        rule = rules.fastest(format, mode, random_bits)
-        _chop_entries(positive, result, rule, new_key(random, mode))
     else:
-        rule = rules.fastest(format, mode, random_bits)
-        _chop_entries(values, result, rule, new_key(random, mode))
+        if format.kind == "fnu":  # what is not positive becomes NaN, as in ml_dtypes
+            values = np.where(values > 0, np.maximum(values, format.smallest_normal), np.nan)
+        rule, key = rules.fastest(format, mode, random_bits), new_key(random, mode)
+        source = None if values is result else _apart(values, result)
+        spread(chop_all, rule, key, result.size, result.size, (source, result.reshape(-1)))
         if flip and random is not None:
             _flip_bits(result.reshape(-1), format, flip, random)
 
@@ -171,11 +169,6 @@ def _fits_single(format: Format | BlockFormat) -> bool:
 
 def _apart(values: Floats, result: Floats) -> np.ndarray:
     return flat(values.copy() if np.may_share_memory(values, result) else values)
-
-
-def _chop_entries(values: Floats, result: Floats, rule: rules.Rule, key: int) -> None:
-    source = None if values is result else _apart(values, result)
-    spread(chop_all, rule, key, result.size, result.size, (source, result.reshape(-1)))
 
 
 def _chop_blocks(

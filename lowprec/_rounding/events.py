@@ -212,6 +212,8 @@ class Tracker:
 
         `format` is the one that the kernel rounded to, if that is not the working format.
         """
+        if tally == NO_EVENTS:
+            return
         if (format or self.events.format).tapered and len(tally) == len(KINDS):
             tally = 0, 0, tally[2], tally[3], tally[0], tally[1]
         part = self.context.part
@@ -266,19 +268,16 @@ class Tracker:
 
 
 class Label:
-    """The context manager behind `Arithmetic.label`; a class, because solvers enter it often."""
+    """The context manager that `Arithmetic.label` fills in. Solvers enter many, so it is lean."""
 
-    __slots__ = ("_context", "_label", "_outer", "_step", "_tracker")
-
-    def __init__(self, tracker: Tracker, label: str | None, step: int | None) -> None:
-        self._tracker, self._label, self._step = tracker, label, step
+    __slots__ = ("_context", "_outer", "given")
+    given: tuple[Tracker, str, int | None]  # the last two are the label and the step
 
     def __enter__(self) -> None:
-        now = self._context = self._tracker.context
+        tracker, label, step = self.given
+        now = self._context = tracker.context
         self._outer = now.label, now.step
-        now.label = self._label
-        if self._step is not None:
-            now.step = self._step
+        now.label, now.step = label, now.step if step is None else step
 
     def __exit__(self, *_: object) -> None:
         self._context.label, self._context.step = self._outer

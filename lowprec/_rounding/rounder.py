@@ -170,32 +170,35 @@ class Rounder:
         trusted: bool = True,
         key: int | None = None,
         final: bool = False,
-    ) -> None:
-        """Run a kernel and record its events under `operation`, unless that is None.
+    ) -> Doubles:
+        """Run a kernel, and return its output, which is the last of `args`.
+
+        Its events are recorded under `operation`, unless that is None.
 
         `trusted` is false when operands may be outside the format and the kernel does not check.
         A `work` of 0 keeps it on one thread. `final` says that the kernel needs no second run,
         because it turns to the exact rule by itself.
         """
         if key is None:
-            key = self.new_key()
+            key = self.new_key() if self.random else 0
         rule, tally = self.exact, NO_EVENTS
         if trusted and self.shortcut is not None:
             rule = self.shortcut
             tally = spread(kernel, rule, key, size, work, args)
             if tally == NO_EVENTS:
-                return
+                return args[-1]
         if rule is self.exact or (tally[0] and not final):
             rule = self.exact
             tally = spread(kernel, rule, key, size, 4 * work, args)
         binades = None
         if tally[0] and operation is not None and self._binary and self.tracker.awaits_overflow:
-            # The last argument is the output. A spare one shows it with the range lifted.
+            # A spare output shows the result with the range lifted.
             unlimited = rule._replace(largest=FP64.max, histogram=None)
             spare = np.zeros(len(args[-1]))
             spread(kernel, unlimited, key, size, 4 * work, (*args[:-1], spare))
             binades = self._binades_over(spare)
         self.report(operation, tally, binades)
+        return args[-1]
 
     def elementwise(
         self, operation: str, kernel: str, size: int, x: Any, y: Any = 0.0, z: Any = 0.0
@@ -207,8 +210,7 @@ class Rounder:
             shapes = np.ndim(x), np.ndim(y), np.ndim(z)
             if shapes == (0, 1, 1) and self.try_lanes(operation, axpy, size, size, x, y, z, out):
                 return out
-        self.run(operation, ELEMENTWISE[kernel], size, size, x, y, z, out)
-        return out
+        return self.run(operation, ELEMENTWISE[kernel], size, size, x, y, z, out)
 
     def scalar(self, operation: str, x: float, y: float, z: float) -> float:
         """Do an operation of `ELEMENTWISE` on floats, as `run` would."""
@@ -219,9 +221,9 @@ class Rounder:
             result: float = _SCALAR_KERNELS[kind](rule, key, x, y, z)
             if result == result:
                 return result
-        out = np.empty(1)
-        self.run(operation, ELEMENTWISE[operation], 1, 1, x, y, z, out, key=key)
-        return out.item()
+        return self.run(
+            operation, ELEMENTWISE[operation], 1, 1, x, y, z, np.empty(1), key=key
+        ).item()
 
     def convert(self, operation: str, kernel: Compiled, size: int, *args: Numbers) -> None:
         """Run a kernel that only rounds, for which the shortcut is right on any input."""

@@ -13,6 +13,8 @@ from .._kernels.columns import Table
 from .._rounding.rounder import Rounder
 from .tables import preceded, table_of
 
+NO_START = np.empty(0)
+
 
 class Accumulator:
     """Rounds each product, and adds the products in the order that `summation` names.
@@ -31,7 +33,11 @@ class Accumulator:
         The narrower of float32 and float64 that holds the working format, to halve the traffic.
     eps : float
         The largest relative error of one addition.
+    has_lanes : bool
+        Whether the kernels of `in_lanes` form its sums.
     """
+
+    has_lanes = True
 
     def __init__(
         self, rounder: Rounder, working: Format, summation: sums.Summation = (sums.RECURSIVE, 1)
@@ -43,15 +49,13 @@ class Accumulator:
 
     def total(self, operation: str, terms: Doubles, trusted: bool) -> Doubles:
         """Return the sum of a vector, as a vector of one entry."""
-        out = np.empty(1)
-        self.rounder.run(operation, sums.total, 1, 0, terms, self.summation, out, trusted=trusted)
-        return out
+        args = terms, self.summation, np.empty(1)
+        return self.rounder.run(operation, sums.total, 1, 0, *args, trusted=trusted)
 
     def running_total(self, operation: str, terms: Doubles) -> Doubles:
         """Return the partial sums of a vector, in index order."""
         out, trusted = np.empty(len(terms)), self.rounder.holds(terms)
-        self.rounder.run(operation, sums.running_total, 1, 0, terms, out, trusted=trusted)
-        return out
+        return self.rounder.run(operation, sums.running_total, 1, 0, terms, out, trusted=trusted)
 
     def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
         """Return the dot product as a vector of one entry, and in double if that came free."""
@@ -68,23 +72,37 @@ class Accumulator:
         first: Doubles | None = None,
     ) -> Doubles:
         """Return the sum of the table's vectors times `factors`, with `first` as its first term."""
-        if first is not None:
-            table, factors = preceded(table, first), np.append(1.0, factors)
-        rows = self.combine_each(operation, table, factors[None], length) if trusted else None
+        terms = (table, factors) if first is None else preceded(first, table, factors)
+        return self._sum_terms(operation, *terms, length, trusted)
+
+    def _sum_terms(
+        self, operation: str, table: Table, factors: Doubles, length: int, trusted: bool
+    ) -> Doubles:
+        rows = self.in_lanes(operation, table, factors[None], length) if trusted else None
         if rows is not None:
             return rows[0]
-        out, work = np.empty(length), length * len(factors)
-        args = table, factors, self.summation, out
-        trusted = self._trusts(trusted, factors)
-        self.rounder.run(operation, columns.combine_by_rows, length, work, *args, trusted=trusted)
-        return out
+        args, work = (table, factors, self.summation, np.empty(length)), length * len(factors)
+        kernel, trusted = columns.combine_by_rows, self._trusts(trusted, factors)
+        return self.rounder.run(operation, kernel, length, work, *args, trusted=trusted)
 
-    def combine_each(
-        self, operation: str, table: Table, factors: Doubles, length: int
+    def in_lanes(
+        self, operation: str, table: Table, factors: Doubles, length: int, first: Doubles = NO_START
     ) -> Doubles | None:
-        """Do a trusted `combine` for each row of `factors` at once, or return None."""
-        kernel = lane_products.combine_by_scheme
-        return self._in_lanes(operation, kernel, table, factors, length, self.summation)
+        """Do a trusted `combine` for each row of `factors` in float32 lanes, or return None.
+
+        Only sums in index order can start from `first`.
+        """
+        rounder, (count, terms), work = self.rounder, factors.shape, length * factors.size
+        in_order = self.summation[0] == sums.RECURSIVE
+        single = in_order and count == 1
+        suits = self.has_lanes and rounder.prefers_lanes(work, terms, draws=single)
+        if not (suits and self.nested and table.in_singles):
+            return None
+        out, size = np.empty((count, length)), lane_products.groups(count, length)
+        kernel = lane_products.combine if in_order else lane_products.combine_by_scheme
+        args = table, factors, first if in_order else self.summation, out
+        bound = table.peak * float(np.abs(factors).sum()) if single and not len(first) else math.inf
+        return out if rounder.try_lanes(operation, kernel, size, work, *args, bound=bound) else None
 
     def arrange(self, rows: sparse.Rows, width: int, rounded: bool) -> Any:
         """Return a sparse matrix of `width` columns as `multiply` wants it."""
@@ -120,20 +138,9 @@ class Accumulator:
     def _by_rows(
         self, operation: str, kernel: Any, rows: sparse.Rows, x: Doubles, trusted: bool, *args: Any
     ) -> Doubles:
-        out, work = np.empty(len(rows.starts) - 1), 2 * len(rows.values)
-        trusted = self._trusts(trusted, x)
-        self.rounder.run(operation, kernel, len(out), work, rows, x, *args, out, trusted=trusted)
-        return out
-
-    def _in_lanes(
-        self, operation: str, kernel: Any, table: Table, factors: Doubles, length: int, how: Any
-    ) -> Doubles | None:
-        rounder, (count, terms), work = self.rounder, factors.shape, length * factors.size
-        if not (rounder.prefers_lanes(work, terms) and self.nested and table.in_singles):
-            return None
-        out, size = np.empty((count, length)), lane_products.groups(count, length)
-        stands = rounder.try_lanes(operation, kernel, size, work, table, factors, how, out)
-        return out if stands else None
+        size, work, trusted = len(rows.starts) - 1, 2 * len(rows.values), self._trusts(trusted, x)
+        operands = rows, x, *args, np.empty(size)
+        return self.rounder.run(operation, kernel, size, work, *operands, trusted=trusted)
 
 
 def valid_shape(image: Doubles, taps: Doubles) -> tuple[int, ...]:

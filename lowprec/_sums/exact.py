@@ -18,6 +18,8 @@ _WORK_PER_TERM = 4
 class Exact(Accumulator):
     """Forms the whole sum exactly, for any operands, like the quire of posits."""
 
+    has_lanes = False
+
     def __init__(self, rounder: Rounder) -> None:
         super().__init__(rounder, rounder.format)
         self.eps = 0.0
@@ -52,9 +54,6 @@ class Exact(Accumulator):
             sums[:, rows] = long_sums.products(entries.T.copy(), factors, first[rows])
         return self._rounded(operation, sums)
 
-    def combine_each(self, operation: str, table: Table, factors: Doubles, length: int) -> None:
-        return None
-
     @ieee
     def multiply(
         self, operation: str, rows: Rows, x: Doubles, trusted: bool, first: Doubles | None = None
@@ -71,8 +70,7 @@ class Exact(Accumulator):
         if self.rounder.native and exact_sums.are_uneventful(*sums):
             return sums[0].copy()
         out, kernel = np.empty(sums.shape[1]), exact_sums.round_sums
-        self.rounder.run(operation, kernel, len(out), len(out), *sums, out, trusted=False)
-        return out
+        return self.rounder.run(operation, kernel, len(out), len(out), *sums, out, trusted=False)
 
 
 def _start(first: Doubles | None, length: int) -> tuple[Doubles, Doubles]:

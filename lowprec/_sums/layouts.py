@@ -12,45 +12,10 @@ from .._kernels.sums import native_dot
 from .double import peak
 from .exact import Exact
 from .machine import Machine
-from .tables import table_of as table_of
+from .tables import table_of
 
 
-def storage_dtype(machine: Machine) -> type[np.floating]:
-    """Return the narrower of float32 and float64 that holds the format, to halve the traffic."""
-    return machine.accumulator.dtype
-
-
-def combine(
-    machine: Machine,
-    operation: str,
-    table: columns.Table,
-    factors: Doubles,
-    length: int,
-    trusted: bool = True,
-) -> Doubles:
-    """Return `Accumulator.combine`, rounded to the working format."""
-    sums = machine.accumulator.combine(operation, table, factors, length, trusted)
-    return machine.narrow(operation, sums)
-
-
-class _Layout:
-    """A matrix that multiplies vectors."""
-
-    _length: int
-
-    def product(self, operation: str, x: Doubles) -> Doubles:
-        """Return the matrix times x."""
-        raise NotImplementedError
-
-    def products(self, operation: str, X: Doubles) -> Doubles:
-        """Return the matrix times X, each column as `product` gives it."""
-        out = np.empty((self._length, X.shape[1]))
-        for j in range(X.shape[1]):
-            out[:, j] = self.product(operation, flat(X[:, j]))
-        return out
-
-
-class DenseLayout(_Layout):
+class DenseLayout:
     """A dense matrix, stored by columns so that its rows fill the vector lanes."""
 
     def __init__(self, machine: Machine, matrix: Doubles, rounded: bool) -> None:
@@ -66,22 +31,20 @@ class DenseLayout(_Layout):
         """Return the matrix times x."""
         if self._machine.native and (out := self._by_blas(x)) is not None:
             return out
-        table = self._columns()
-        return combine(self._machine, operation, table, x, self._length, self._rounded)
+        return self._machine.combine(operation, self._columns(), x, self._length, self._rounded)
 
     @ieee
-    def products(self, operation: str, X: Doubles) -> Doubles:
-        """Return the matrix times X, each column rounded as `product` rounds it."""
-        machine, out = self._machine, None
+    def products(self, operation: str, X: Doubles) -> Doubles | None:
+        """Return `product` of every column of X, or None if they are best taken one by one."""
+        machine = self._machine
         if machine.native:
-            out = self._by_blas(X)
-        elif machine.wide.prefers_lanes(self._length * X.size, len(X)):
-            table, factors = self._columns(), np.array(X.T, order="C")
-            if self._rounded:
-                sums = machine.accumulator.combine_each(operation, table, factors, self._length)
-                if sums is not None:
-                    out = machine.narrow(operation, sums.ravel()).reshape(sums.shape).T.copy()
-        return super().products(operation, X) if out is None else out
+            return self._by_blas(X)
+        if not machine.wide.prefers_lanes(self._length * X.size, len(X)):
+            return None
+        args = operation, self._columns(), np.array(X.T, order="C"), self._length
+        if not self._rounded or (sums := machine.accumulator.in_lanes(*args)) is None:
+            return None
+        return machine.narrow(operation, sums.ravel()).reshape(sums.shape).T.copy()
 
     def residual(self, operation: str, b: Doubles, x: Doubles) -> Doubles:
         """Return b less the matrix times x, for exact sums."""
@@ -102,20 +65,19 @@ class DenseLayout(_Layout):
                 entries = flat(self._matrix)
                 in_range = machine.working.native or peak(entries) <= machine.format.max
                 self._rounded = in_range and machine.working.takes_factors(entries)
-            dtype = storage_dtype(machine) if self._rounded else np.float64
+            dtype = machine.accumulator.dtype if self._rounded else np.float64
             by_columns = np.array(self._matrix.T, dtype, order="C")
             largest = float(max(by_columns.max(initial=0), -by_columns.min(initial=0)))
             self._table = table_of(by_columns, np.arange(count) * rows)._replace(peak=largest)
         return self._table
 
 
-class SparseLayout(_Layout):
+class SparseLayout:
     """A CSR matrix, arranged as the accumulator wants it."""
 
     @ieee
     def __init__(self, machine: Machine, matrix: sp.csr_array, rounded: bool) -> None:
-        self._machine, self._length = machine, matrix.shape[0]
-        values = flat(matrix.data)
+        self._machine, values = machine, flat(matrix.data)
         self._rounded = rounded or machine.working.holds(values)
         index = np.dtype(np.int32 if matrix.shape[1] < 2**31 else np.int64)
         indices = flat(matrix.indices.astype(index, copy=False)).view(f"u{index.itemsize}")

@@ -13,6 +13,7 @@ from .._base.inputs import Doubles
 from .._formats.names import FP64, Format
 from .._formats.units import MatrixUnit
 from .._kernels import chains, sums
+from .._kernels.columns import Table
 from .._kernels.elementwise import peak_index
 from .._kernels.rules import ODD
 from .._rounding.events import Tracker
@@ -143,6 +144,13 @@ class Machine:
             root = self.wide.elementwise("norm", "multiply", 1, root, scale)
         return self.narrow("norm", root)[0]
 
+    def combine(
+        self, operation: str, table: Table, factors: Doubles, length: int, trusted: bool = True
+    ) -> Doubles:
+        """Return `Accumulator.combine`, rounded to the working format."""
+        total = self.accumulator.combine(operation, table, factors, length, trusted)
+        return self.narrow(operation, total)
+
     def narrow(self, operation: str, x: Doubles) -> Doubles:
         """Bring a result from the accumulator's format to the working one."""
         return x if self.wide is self.working else self.working.round(operation, x)
@@ -156,10 +164,11 @@ class Machine:
     ) -> None:
         """Note a dot product that has lost most of its value, where terms do not cancel."""
         exact = abs(sums.native_dot(x, y) if double is None else double)
+        if not 2 * abs(float(computed)) < exact:
+            return
         format = self.wide.format
         overflowed = (exact if format.kind == "wrap" else abs(computed)) >= format.max
-        lost = 2 * abs(float(computed)) < exact and not overflowed
-        if lost and 2 * exact > _dot_of_magnitudes(x, y):
+        if not overflowed and 2 * exact > _dot_of_magnitudes(x, y):
             self.tracker.record_stagnation(operation)
 
     def _dot(

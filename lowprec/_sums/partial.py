@@ -15,7 +15,7 @@ from .._kernels.sums import Summation
 from .._rounding.rounder import Rounder
 from .accumulator import Accumulator
 from .recursive import Recursive
-from .tables import preceded, subset
+from .tables import subset
 
 Partial = Callable[[slice], Doubles]  # sums some of the terms, in every row
 Add = Callable[[Doubles, Doubles], Doubles]
@@ -25,36 +25,25 @@ _CHAIN = 16  # a term of a dot product costs about as much as this many of a mat
 class FusedBlocks(Accumulator):
     """Sums each block of neighbouring terms, and then the blocks, both in index order."""
 
+    has_lanes = False
+
     def __init__(self, rounder: Rounder, working: Format, summation: Summation) -> None:
         super().__init__(rounder, working, summation)
         self._size, self._in_order = summation[1], Recursive(rounder, working)
 
     def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
-        out = np.empty(1)
-        self.rounder.run(operation, partial_sums.dot, 1, 0, x, y, self.summation, out)
-        return out, None
+        args = x, y, self.summation, np.empty(1)
+        return self.rounder.run(operation, partial_sums.dot, 1, 0, *args), None
 
-    def combine(
-        self,
-        operation: str,
-        table: Table,
-        factors: Doubles,
-        length: int,
-        trusted: bool = True,
-        first: Doubles | None = None,
+    def _sum_terms(
+        self, operation: str, table: Table, factors: Doubles, length: int, trusted: bool
     ) -> Doubles:
-        if first is not None:
-            table, factors = preceded(table, first), np.append(1.0, factors)
-
         def partial(terms: slice) -> Doubles:
             some = subset(table, terms), factors[terms].copy()
             return self._in_order.combine(operation, *some, length, trusted)
 
         add = functools.partial(self.rounder.elementwise, operation, "add", length)
         return self._join(partial, add, len(factors))
-
-    def combine_each(self, operation: str, table: Table, factors: Doubles, length: int) -> None:
-        return None
 
     def multiply(self, operation: str, rows: Rows, x: Doubles, trusted: bool) -> Doubles:
         return self._by_rows(operation, partial_sums.row_product, rows, x, trusted, self.summation)
@@ -68,10 +57,8 @@ class Strided(FusedBlocks):
     """Adds term i to partial sum i modulo their number, then the upper half onto the lower."""
 
     def total(self, operation: str, terms: Doubles, trusted: bool) -> Doubles:
-        out = np.empty(1)
-        args = terms, None, self.summation, out
-        self.rounder.run(operation, partial_sums.dot, 1, 0, *args, trusted=trusted)
-        return out
+        args = terms, None, self.summation, np.empty(1)
+        return self.rounder.run(operation, partial_sums.dot, 1, 0, *args, trusted=trusted)
 
     def dot(self, operation: str, x: Doubles, y: Doubles) -> tuple[Doubles, float | None]:
         rounder, size = self.rounder, self._size

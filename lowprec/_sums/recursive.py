@@ -1,28 +1,17 @@
 """Sums in index order, which are the default and have the fastest kernels."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .._base.float_mode import ieee
-from .._base.inputs import Doubles, Indices
+from .._base.inputs import Doubles
 from .._kernels import chains, columns, lane_products, lanes, sparse, stencils, sums
 from .._kernels.columns import Table
-from .accumulator import Accumulator, valid_shape
+from .._kernels.sparse import Interleaved, Rows
+from .accumulator import NO_START, Accumulator, valid_shape
 from .double import peak
 from .tables import preceded, table_of
-
-_NO_START = np.empty(0)
-
-
-class Interleaved(NamedTuple):
-    """A sparse matrix whose rows can share vector instructions. See `sparse.interleave`."""
-
-    rows: sparse.Rows
-    order: Indices
-    lengths: Indices
-    longest: int
 
 
 class Recursive(Accumulator):
@@ -34,8 +23,7 @@ class Recursive(Accumulator):
             double = np.empty(1)
             self.rounder.run(operation, chains.dot, 1, 0, x, y, double, out, final=True)
             return out, double.item()
-        self.rounder.run(operation, sums.dot, 1, 0, x, y, out)
-        return out, None
+        return self.rounder.run(operation, sums.dot, 1, 0, x, y, out), None
 
     def combine(
         self,
@@ -45,68 +33,55 @@ class Recursive(Accumulator):
         length: int,
         trusted: bool = True,
         first: Doubles | None = None,
-        key: int | None = None,
     ) -> Doubles:
         """From `first` in the working format this is a chain of axpys, with trusted factors."""
-        if first is not None and self.rounder.format != self.working:
-            table, factors, first = preceded(table, first), np.append(1.0, factors), None
-        start, work = _NO_START if first is None else first, length * len(factors)
-        rounder, out = self.rounder, np.empty(length)
-        if key is not None:
-            rounder.keep_key(key)
-        suits = trusted and self.nested and rounder.prefers_lanes(work, len(factors), draws=True)
-        if suits and table.in_singles:
-            size, rows = lane_products.groups(1, length), (table, factors[None], start, out[None])
-            bound = table.peak * float(np.abs(factors).sum()) if first is None else math.inf
-            if rounder.try_lanes(operation, lane_products.combine, size, work, *rows, bound=bound):
-                return out
+        rounder = self.rounder
+        if first is not None and rounder.format != self.working:
+            return self.combine(operation, *preceded(first, table, factors), length, trusted)
+        start = NO_START if first is None else first
+        if trusted and rounder.lanes:
+            rows = self.in_lanes(operation, table, factors[None], length, start)
+            if rows is not None:
+                return rows[0]
         trusted = first is not None or self._trusts(trusted, factors)
-        args = table, factors, start, out
-        rounder.run(operation, columns.combine, length, work, *args, trusted=trusted)
-        return out
+        args, work = (table, factors, start, np.empty(length)), length * len(factors)
+        return rounder.run(operation, columns.combine, length, work, *args, trusted=trusted)
 
-    def combine_each(
-        self, operation: str, table: Table, factors: Doubles, length: int
-    ) -> Doubles | None:
-        return self._in_lanes(operation, lane_products.combine, table, factors, length, _NO_START)
-
-    def arrange(self, rows: sparse.Rows, width: int, rounded: bool) -> sparse.Rows | Interleaved:
+    def arrange(self, rows: Rows, width: int, rounded: bool) -> Rows | Interleaved:
         if self.rounder.native:
             return rows
         lengths = np.diff(rows.starts).astype(np.int64)
         block = np.arange(len(lengths)) // sparse.BLOCK_ROWS
         order = np.argsort(block * (width + 1) - lengths, kind="stable")
         values = np.empty(len(rows.values), self.dtype if rounded else np.float64)
-        mixed = sparse.Rows(rows.starts, np.empty_like(rows.columns), values)
+        mixed = Rows(rows.starts, np.empty_like(rows.columns), values)
         sparse.interleave(rows, order, mixed.columns, mixed.values)
-        return Interleaved(mixed, order, lengths[order], int(lengths.max(initial=0)))
+        return Interleaved(*mixed, order, lengths[order], int(lengths.max(initial=0)))
 
     def multiply(
-        self, operation: str, rows: sparse.Rows | Interleaved, x: Doubles, trusted: bool
+        self, operation: str, rows: Rows | Interleaved, x: Doubles, trusted: bool
     ) -> Doubles:
-        if isinstance(rows, sparse.Rows):
+        if isinstance(rows, Rows):
             return self._by_rows(operation, sparse.row_product, rows, x, trusted)
         out, blocks = np.empty(len(rows.order)), -(-len(rows.order) // sparse.BLOCK_ROWS)
-        if not self._multiply_in_lanes(operation, rows, blocks, x, out):
-            kernel, work = sparse.interleaved_product, 2 * len(rows.rows.values)
-            args = *rows[:3], x, out
-            self.rounder.run(
-                operation, kernel, blocks, work, *args, trusted=self._trusts(trusted, x)
-            )
-        return out
+        if self._multiply_in_lanes(operation, rows, blocks, x, out):
+            return out
+        kernel, work = sparse.interleaved_product, 2 * len(rows.values)
+        trusted = self._trusts(trusted, x)
+        return self.rounder.run(operation, kernel, blocks, work, rows, x, out, trusted=trusted)
 
     @ieee
     def _multiply_in_lanes(
         self, operation: str, rows: Interleaved, blocks: int, x: Doubles, out: Doubles
     ) -> bool:
         """Put the product in `out` by float32 lanes, and tell whether they served."""
-        rounder, values = self.rounder, rows.rows.values
+        rounder, values = self.rounder, rows.values
         suits = values.dtype == np.float32 and self.nested
         if not (suits and rounder.prefers_lanes(len(values), rows.longest, draws=True)):
             return False
         if lanes.has_strays(rounder.lanes, x):
             return False
-        kernel, args = lane_products.interleaved_product, (*rows[:3], x.astype(np.float32), out)
+        kernel, args = lane_products.interleaved_product, (rows, x.astype(np.float32), out)
         return rounder.try_lanes(operation, kernel, blocks, 4 * len(values), *args)
 
     def correlate(self, operation: str, image: Doubles, taps: Doubles, trusted: bool) -> Doubles:

@@ -17,11 +17,11 @@ def table_of(array: Stored, offsets: Indices) -> Table:
     return Table(addresses, np.ones(len(addresses)), array.reshape(-1), 0)
 
 
-def preceded(table: Table, first: Doubles) -> Table:
-    """Put a vector in front of a table that is not packed. The old table must be kept alive."""
+def preceded(first: Doubles, table: Table, factors: Doubles) -> tuple[Table, Doubles]:
+    """Put a term in front of a table that is not packed. The old table must be kept alive."""
     stored = first.astype(table.sample.dtype)
     addresses = np.append(address(stored), table.addresses)
-    return Table(addresses, np.ones(len(addresses)), stored, 0)
+    return Table(addresses, np.ones(len(addresses)), stored, 0), np.append(1.0, factors)
 
 
 def subset(table: Table, which: slice) -> Table:

@@ -39,6 +39,8 @@ class Unit(Accumulator):
     A unit has no wider inputs, so operands are first rounded to the working format.
     """
 
+    has_lanes = False
+
     def __init__(self, rounder: Rounder, working: Format, unit: MatrixUnit) -> None:
         super().__init__(rounder, working)
         self._inputs = Rounder(
@@ -82,9 +84,6 @@ class Unit(Accumulator):
             some = out[rows[0] : rows[-1] + 1]
             self.rounder.report(operation, self._combine(piece, weights, ends, some))
         return out
-
-    def combine_each(self, operation: str, table: Table, factors: Doubles, length: int) -> None:
-        return None
 
     def arrange(self, rows: Rows, width: int, rounded: bool) -> Rows:
         return rows._replace(values=self.inputs("round", rows.values))

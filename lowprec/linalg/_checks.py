@@ -43,21 +43,32 @@ def arithmetic_of(ar: ArithmeticLike, *operands: object, argument: str = "ar") -
     raise TypeError(f"{argument} must be an Arithmetic or a format, unless the matrix is an Array")
 
 
-def finite_matrix(A: MatrixLike, name: str) -> Matrix:
+def finite_matrix(A: MatrixLike, name: str, square: bool = False) -> Matrix:
     """Return a dense or sparse matrix whose entries are all finite."""
     if is_operator(A):
         raise TypeError(f"{name} must be a dense or sparse matrix; an operator has no entries")
     matrix = as_matrix(A, name)
-    if not np.isfinite(matrix if isinstance(matrix, np.ndarray) else matrix.data).all():
+    if not np.isfinite(_entries(matrix)).all():
         raise ValueError(f"{name} has entries that are infinite or NaN")
+    if square and matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} must be square, but has shape {matrix.shape}")
     return matrix
+
+
+def require_symmetric(matrix: Matrix, ar: Arithmetic, instead: str) -> None:
+    """Refuse a matrix whose asymmetry is more than rounding could explain."""
+    asymmetry = np.abs(_entries(matrix / 2 - matrix.T / 2)).max(initial=0.0)
+    if 2 * asymmetry > math.sqrt(ar.format.eps) * np.abs(_entries(matrix)).max(initial=0.0):
+        raise ValueError(f"A is not symmetric, so it has no Cholesky factor; use {instead}")
+
+
+def _entries(matrix: Matrix) -> Doubles:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.data
 
 
 def dense(A: MatrixLike, name: str, square: bool = True) -> Doubles:
     """Return a finite matrix as an array, which may be the caller's own."""
-    matrix = finite_matrix(A, name)
-    if square and matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(f"{name} must be square, but has shape {matrix.shape}")
+    matrix = finite_matrix(A, name, square)
     if isinstance(matrix, sp.csr_array) and (size := 8 * math.prod(matrix.shape)) > _LARGEST_DENSE:
         raise MemoryError(
             f"{name} is sparse, and would take {size / 1e9:,.0f} GB as the dense matrix that this"
@@ -91,11 +102,10 @@ class OverflowCheck:
         self._ar, self._name, self._remedy = ar, name, remedy
         self._before = ar.events.overflow
 
-    def __call__(self, column: int | None = None) -> None:
-        """Raise if there was one in the given column, or else in rounding the matrix."""
+    def __call__(self, where: str = "in rounding the matrix") -> None:
+        """Raise if there has been one."""
         ar = self._ar
         if ar.events.overflow > self._before:
-            where = "in rounding the matrix" if column is None else f"at column {column}"
             raise FactorizationError(
                 f"{self._name} overflowed {where}: the largest value of {ar.format} is"
                 f" {ar.format.max:.5g}. {self._remedy}",

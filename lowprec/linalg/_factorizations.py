@@ -1,13 +1,13 @@
 """LU and Cholesky factorizations, and solves with their factors."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays.arithmetic import Arithmetic
 from .._base.float_mode import ieee
-from .._base.inputs import Doubles, as_doubles, boolean
+from .._base.inputs import Doubles, boolean
 from .._formats.types import Indices, MatrixLike
 from .._kernels.elementwise import peak_index
 from ._checks import (
@@ -18,18 +18,22 @@ from ._checks import (
     arithmetic_of,
     dense,
     like,
+    require_symmetric,
     right_hand_sides,
 )
 from ._panels import lu_by_panels
 from ._rows import Rows
 from ._scaling import THETA, Squeezed, squeeze
-from ._triangular import Triangle
+from ._triangular import DenseTriangle, Triangle
 
 
 class _Factors:
     """Triangular factors of a matrix that may have been scaled."""
 
     L: Values
+    U: Values
+    _triangle: Callable[..., Triangle] = DenseTriangle
+    _symmetric = False  # whether the upper factor is L.T. If not, L has a unit diagonal
 
     def __init__(self, ar: Arithmetic, size: int, squeezed: Squeezed | None) -> None:
         self.arithmetic, self._size = ar, size
@@ -88,19 +92,17 @@ class _Factors:
             self._named, self._triangles = arithmetic, {}
         return self._solver
 
-    def _through(
-        self, b: Doubles, lower: Values, upper: Values, units: tuple[bool, bool]
-    ) -> Doubles:
-        if units[1] not in self._triangles:
-            self._triangles[units[1]] = (
-                Triangle(self._solver, as_doubles(lower, "L"), True, units[0]),
-                Triangle(self._solver, as_doubles(upper, "U"), False, units[1]),
-            )
-        first, second = self._triangles[units[1]]
-        return second.solve(first.solve(b))
-
     def _substitute(self, b: Doubles, transposed: bool) -> Doubles:
-        raise NotImplementedError
+        transposed = transposed and not self._symmetric
+        if transposed not in self._triangles:
+            L, U = self.L, self.L.T if self._symmetric else self.U
+            lower, upper = (U.T, L.T) if transposed else (L, U)
+            self._triangles[transposed] = (
+                self._triangle(self._solver, lower, True, not (self._symmetric or transposed)),
+                self._triangle(self._solver, upper, False, transposed),
+            )
+        first, second = self._triangles[transposed]
+        return second.solve(first.solve(b))
 
 
 class LU(_Factors):
@@ -127,9 +129,9 @@ class LU(_Factors):
 
     def _substitute(self, b: Doubles, transposed: bool) -> Doubles:
         if not transposed:
-            return self._through(b[self.permutation], self.L, self.U, (True, False))
+            return super()._substitute(b[self.permutation], False)
         out = np.empty(b.shape)
-        out[self.permutation] = self._through(b, self.U.T, self.L.T, (False, True))
+        out[self.permutation] = super()._substitute(b, True)
         return out
 
 
@@ -146,12 +148,11 @@ class Cholesky(_Factors):
         It holds the events.
     """
 
+    _symmetric = True
+
     def __init__(self, ar: Arithmetic, L: Values, squeezed: Squeezed | None) -> None:
         super().__init__(ar, len(L), squeezed)
         self.L = L
-
-    def _substitute(self, b: Doubles, transposed: bool) -> Doubles:
-        return self._through(b, self.L, self.L.T, (False, False))
 
 
 @ieee
@@ -203,7 +204,7 @@ def _lu_by_sums(
     Lt, U = Rows(machine, "lu", n), Rows(machine, "lu", n)
     for k in range(n):
         column = Lt.subtract(rounded[order[k:], k], U.values[:k, k], k)
-        check(k)
+        check(f"at column {k}")
         p = peak_index(column)
         pivot = float(column[p])
         if pivot == 0:
@@ -218,7 +219,7 @@ def _lu_by_sums(
         Lt.values[k, k], U.values[k, k] = 1.0, pivot
         Lt.values[k, k + 1 :] = machine.elementwise("divide", n - k - 1, column[1:], pivot)
         U.values[k, k + 1 :] = U.subtract(rounded[order[k], k + 1 :], multipliers, k + 1)
-        check(k)
+        check(f"at column {k}")
     return Lt.values.T.astype(np.float64), U.values.astype(np.float64), order
 
 
@@ -253,9 +254,7 @@ def cholesky(A: MatrixLike, ar: ArithmeticLike = None, *, scale: bool = False) -
     [[2.0, 0.0], [1.0, 1.375]]
     """
     ar, matrix = arithmetic_of(ar, A), dense(A, "A")
-    asymmetry = np.abs(matrix / 2 - matrix.T / 2).max(initial=0.0)
-    if 2 * asymmetry > math.sqrt(ar.format.eps) * np.abs(matrix).max(initial=0.0):
-        raise ValueError("A is not symmetric, so it has no Cholesky factor; use lu")
+    require_symmetric(matrix, ar, "lu")
     squeezed = squeeze(matrix, ar, symmetric=True) if boolean(scale, "scale") else None
     check = OverflowCheck(ar, "Cholesky", _remedy(scale, "range"))
     columns = ar.round(np.triu((matrix if squeezed is None else squeezed.matrix).T))
@@ -269,7 +268,7 @@ def cholesky(A: MatrixLike, ar: ArithmeticLike = None, *, scale: bool = False) -
             raise _indefinite(matrix, ar, k, column[0], scale)
         Lt.values[k, k] = root = machine.scalar("sqrt", float(column[0]))
         Lt.values[k, k + 1 :] = machine.elementwise("divide", n - k - 1, column[1:], root)
-        check(k)
+        check(f"at column {k}")
     return Cholesky(ar, like(Lt.values.T.astype(np.float64), A), squeezed)
 
 

@@ -9,8 +9,8 @@ from .._base.float_mode import ieee
 from .._base.inputs import Doubles, flat, one_of
 from .._formats.types import MatrixLike
 from .._kernels.dense import subtract_outer
-from .._sums.layouts import combine, table_of
 from .._sums.machine import Machine
+from .._sums.tables import table_of
 from ._checks import ArithmeticLike, OverflowCheck, Values, arithmetic_of, dense, like
 
 
@@ -70,11 +70,11 @@ def qr(A: MatrixLike, ar: ArithmeticLike = None, mode: str = "reduced") -> QR:
             R[k + 1 :, k] = 0.0
             R[k:, k + 1 :] = _reflect(machine, v, tau, R[k:, k + 1 :])
             reflections.append((k, v, tau))
-            check(k)
+            check(f"at column {k}")
     Q = np.eye(len(R), len(R) if complete else min(R.shape))
     for k, v, tau in reversed(reflections):
         Q[k:, k:] = _reflect(machine, v, tau, Q[k:, k:])
-        check(k)
+        check(f"at column {k}")
     return QR(like(Q, A), like(R[: Q.shape[1]].copy(), A))
 
 
@@ -92,7 +92,7 @@ def _reflect(machine: Machine, v: Doubles, tau: float, block: Doubles) -> Double
         return block
     B, out = flat(block), np.empty(block.size)
     machine.reductions[rows] += 1
-    sums = combine(machine, "qr", table_of(B, np.arange(rows) * width), v, width)
+    sums = machine.combine("qr", table_of(B, np.arange(rows) * width), v, width)
     w = machine.elementwise("multiply", width, sums, tau)
     machine.working.run("qr", subtract_outer, rows, block.size, v, w, B, out)
     return out.reshape(block.shape)

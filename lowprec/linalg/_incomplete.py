@@ -1,6 +1,5 @@
 """ILU(0) and IC(0): sparse factorizations that keep only the entries that A has."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,7 +12,14 @@ from .._base.inputs import Doubles, Indices, boolean
 from .._formats.types import MatrixLike
 from .._kernels import incomplete
 from .._rounding.events import Events, Tracker
-from ._checks import ArithmeticLike, FactorizationError, OverflowCheck, arithmetic_of, finite_matrix
+from ._checks import (
+    ArithmeticLike,
+    FactorizationError,
+    OverflowCheck,
+    arithmetic_of,
+    finite_matrix,
+    require_symmetric,
+)
 from ._factorizations import _Factors, _remedy
 from ._scaling import Squeezed, near_one
 from ._sparse_triangular import SparseTriangle, pattern_of
@@ -23,23 +29,13 @@ _ATTEMPTS = 64  # a positive definite matrix needs a shift of at most its longes
 
 
 class _Incomplete(_Factors):
+    _triangle = SparseTriangle
+
     def __init__(
         self, ar: Arithmetic, L: sp.csr_array, U: sp.csr_array, squeezed: Squeezed | None
     ) -> None:
         super().__init__(ar, L.shape[0], squeezed)
         self.L, self.U = L, U
-
-    def _substitute(self, b: Doubles, transposed: bool) -> Doubles:
-        unit = isinstance(self, ILU)
-        transposed = transposed and unit
-        if transposed not in self._triangles:
-            lower, upper = (self.U.T, self.L.T) if transposed else (self.L, self.U)
-            self._triangles[transposed] = (  # type: ignore[assignment]
-                SparseTriangle(self._solver, lower, True, unit and not transposed),
-                SparseTriangle(self._solver, upper, False, transposed),
-            )
-        first, second = self._triangles[transposed]
-        return second.solve(first.solve(b))
 
 
 class ILU(_Incomplete):
@@ -72,6 +68,8 @@ class IC(_Incomplete):
     arithmetic : Arithmetic
         It holds the events, without those of the attempts that broke down.
     """
+
+    _symmetric = True
 
     def __init__(
         self, ar: Arithmetic, L: sp.csr_array, shift: float, squeezed: Squeezed | None
@@ -111,7 +109,7 @@ def ilu(A: MatrixLike, ar: ArithmeticLike = None, *, scale: bool = False) -> ILU
     >>> ilu([[4, 1, 1], [1, 3, 0], [1, 0, 3]], "q43").U.toarray().tolist()
     [[4.0, 1.0, 1.0], [0.0, 2.75, 0.0], [0.0, 0.0, 2.75]]
     """
-    ar, given = arithmetic_of(ar, A), _sparse_square(A)
+    ar, given = arithmetic_of(ar, A), sp.csr_array(finite_matrix(A, "A", square=True))
     squeezed = near_one(given, ar.format, symmetric=False) if boolean(scale, "scale") else None
     matrix = given if squeezed is None else squeezed.matrix
     elimination = _Elimination(matrix, "ilu")
@@ -119,13 +117,8 @@ def ilu(A: MatrixLike, ar: ArithmeticLike = None, *, scale: bool = False) -> ILU
     values = ar.round(matrix.data)
     check()
     ar.counts["ilu"] += 1
-    overflows, factors = ar.events.overflow, elimination.run(ar, values)
-    if ar.events.overflow > overflows:
-        raise FactorizationError(
-            f"ILU overflowed in the elimination: the largest value of {ar.format} is"
-            f" {ar.format.max:.5g}. {_remedy(scale, 'range')}",
-            "overflow",
-        )
+    factors = elimination.run(ar, values)
+    check("in the elimination")
     if (row := _first_zero(factors.diagonal())) is not None:
         in_double = elimination.run(Arithmetic(), np.ravel(matrix.data)).diagonal()
         raise _zero_pivot(row, None if _first_zero(in_double) == row else ar, scale)
@@ -171,10 +164,8 @@ def ic(A: MatrixLike, ar: ArithmeticLike = None, *, scale: bool = False) -> IC:
     >>> ic(kershaw, "fp16").shift
     0.25
     """
-    ar, given = arithmetic_of(ar, A), _sparse_square(A)
-    asymmetry = np.abs((given / 2 - given.T / 2).data).max(initial=0.0)
-    if 2 * asymmetry > math.sqrt(ar.format.eps) * np.abs(given.data).max(initial=0.0):
-        raise ValueError("A is not symmetric, so it has no Cholesky factor; use ilu")
+    ar, given = arithmetic_of(ar, A), sp.csr_array(finite_matrix(A, "A", square=True))
+    require_symmetric(given, ar, "ilu")
     if (row := _first_zero(given.diagonal() > 0)) is not None:
         raise FactorizationError(
             f"IC needs a positive definite matrix, but A has {given[row, row]:.3g} on the diagonal"
@@ -273,13 +264,6 @@ def _on_trial(tracker: Tracker) -> Iterator[Events]:
         yield events
     finally:
         tracker._listeners, tracker.on_overflow = usual
-
-
-def _sparse_square(A: MatrixLike) -> sp.csr_array:
-    matrix = finite_matrix(A, "A")
-    if matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(f"A must be square, but has shape {matrix.shape}")
-    return sp.csr_array(matrix)
 
 
 def _first_zero(values: np.ndarray) -> int | None:

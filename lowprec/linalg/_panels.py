@@ -36,9 +36,8 @@ def lu_by_panels(machine: Machine, matrix: Doubles) -> tuple[Doubles, Doubles, I
             return None
         sums, divisions = added([sums, inside, beyond]), added([divisions, divided])
     machine.tracker.counts["divide"] += n
-    for operation, tally in ("lu", sums), ("divide", divisions):
-        if tally != NO_EVENTS:
-            machine.tracker.record(operation, tally)
+    machine.tracker.record("lu", sums)
+    machine.tracker.record("divide", divisions)
     order = np.arange(n)
     for k, p in enumerate(pivots):
         order[k], order[p] = order[p], order[k]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._base.inputs import Doubles
-from .._sums.layouts import storage_dtype
 from .._sums.machine import Machine
 from .._sums.tables import table_of
 
@@ -13,7 +12,7 @@ class Rows:
 
     def __init__(self, machine: Machine, operation: str, size: int) -> None:
         self._machine, self._operation = machine, operation
-        self.values = np.zeros((size, size), storage_dtype(machine))
+        self.values = np.zeros((size, size), machine.accumulator.dtype)
         self._table = table_of(self.values, np.arange(size) * size)
 
     def subtract(self, first: Doubles, factors: np.ndarray, start: int) -> Doubles:

@@ -5,10 +5,9 @@ from numpy.typing import ArrayLike
 
 from .._arrays.arithmetic import Arithmetic
 from .._base.float_mode import ieee
-from .._base.inputs import Doubles, boolean, flat
+from .._base.inputs import Doubles, as_doubles, boolean, flat
 from .._formats.types import MatrixLike
 from .._kernels.dense import substitute
-from .._sums.layouts import storage_dtype
 from ._checks import (
     ArithmeticLike,
     FactorizationError,
@@ -20,50 +19,63 @@ from ._checks import (
     right_hand_sides,
 )
 
-_OPERATION = "solve_triangular"
+OPERATION = "solve_triangular"
 
 
 class Triangle:
     """A triangular matrix, rounded and laid out once for repeated solves."""
 
-    def __init__(self, ar: Arithmetic, T: Doubles, lower: bool, unit: bool = False) -> None:
-        self._ar, self._unit = ar, unit
-        # With its rows and columns reversed, an upper triangle is a lower one.
-        self._order = slice(None, None, 1 if lower else -1)
+    def __init__(self, ar: Arithmetic, entries: Doubles) -> None:
         check = OverflowCheck(ar, "The triangular solve", "Scale it, or solve in a wider format.")
-        columns = ar.round(np.triu(T.T[self._order, self._order], int(unit)))
+        self._machine, self._values = ar._machine, ar.round(entries)
         check()
-        zeros = np.flatnonzero(columns.diagonal()[self._order] == 0)
+
+    def solve(self, b: Doubles) -> Doubles:
+        """Solve for a vector, or each column of a matrix, that holds values of the format."""
+        if b.ndim == 1:
+            self._machine.tracker.counts[OPERATION] += 1
+            return self._solve(b, np.empty(len(b)))
+        out = np.empty(b.shape)
+        for j in range(b.shape[1]):
+            out[:, j] = self.solve(b[:, j])
+        return out
+
+    def _solve(self, b: Doubles, out: Doubles) -> Doubles:
+        """Return the solution for one vector, with `out` as room for it."""
+        raise NotImplementedError
+
+
+class DenseTriangle(Triangle):
+    """A triangle that is stored by columns."""
+
+    def __init__(self, ar: Arithmetic, T: Values, lower: bool, unit: bool) -> None:
+        # With its rows and columns reversed, an upper triangle is a lower one.
+        self._order, self._unit, T = slice(None, None, 1 if lower else -1), unit, as_doubles(T, "T")
+        super().__init__(ar, np.triu(T.T[self._order, self._order], int(unit)))
+        zeros = np.flatnonzero(self._values.diagonal()[self._order] == 0)
         if len(zeros) and not unit:
             k = zeros[0]
             raise FactorizationError(
                 f"The triangular matrix is singular in {ar.format}: diagonal entry {k} "
                 + (f"underflows from {T[k, k]:.3g}. Use a wider format." if T[k, k] else "is zero.")
             )
-        self._columns = columns.astype(storage_dtype(ar._machine), copy=False)
+        self._values = self._values.astype(self._machine.accumulator.dtype, copy=False)
 
-    def solve(self, b: Doubles) -> Doubles:
-        """Solve for a vector, or each column of a matrix, that holds values of the format."""
-        out = np.empty(b.shape)
-        if b.ndim == 2:
-            for j in range(b.shape[1]):
-                out[:, j] = self.solve(b[:, j])
-            return out
-        machine, b = self._ar._machine, flat(b[self._order])
-        machine.tracker.counts[_OPERATION] += 1
+    def _solve(self, b: Doubles, out: Doubles) -> Doubles:
+        machine, b = self._machine, flat(b[self._order])
         if machine.plain_sums:
-            machine.working.run(_OPERATION, substitute, 1, 0, self._columns, self._unit, b, out)
+            machine.working.run(OPERATION, substitute, 1, 0, self._values, self._unit, b, out)
         else:
             self._solve_by_rows(b, out)
         return flat(out[self._order])
 
     def _solve_by_rows(self, b: Doubles, out: Doubles) -> None:
         """An accumulator, or another order of summation, needs all terms of a row at once."""
-        machine, factors = self._ar._machine, np.ones(len(b) + 1)
+        machine, factors = self._machine, np.ones(len(b) + 1)
         for i in range(len(b)):
-            total = machine.dot(np.append(b[i], self._columns[:i, i]), factors[: i + 1], local=True)
+            total = machine.dot(np.append(b[i], self._values[:i, i]), factors[: i + 1], local=True)
             if not self._unit:
-                total = machine.scalar("divide", float(total), float(self._columns[i, i]))
+                total = machine.scalar("divide", float(total), float(self._values[i, i]))
             out[i], factors[i + 1] = total, -total
 
 
@@ -111,7 +123,7 @@ def solve_triangular(
     """
     ar, matrix = arithmetic_of(ar, b, T), dense(T, "T")
     values = right_hand_sides(b, len(matrix))
-    triangle = Triangle(
+    triangle = DenseTriangle(
         ar, matrix, boolean(lower, "lower"), boolean(unit_diagonal, "unit_diagonal")
     )
     return like(triangle.solve(ar.round(values)), b, T)

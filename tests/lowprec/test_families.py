@@ -190,7 +190,7 @@ def test_a_basis_is_really_narrow(name):
     scales = 2.0 ** np.floor(np.log2(np.abs(X).max(axis=1, keepdims=True)))
     expected = np.array([[oracle.rounded(v, fmt) for v in row] for row in X / scales]) * scales
     assert_same_bits([basis.append(x) for x in X], expected)
-    assert basis._packed[0][0].nbytes == 300 * -(-fmt.bits // 8)
+    assert basis._stored[0][0].nbytes == 300 * -(-fmt.bits // 8)
     assert_same_bits(basis.rows(np.array([7, 0])), expected[:, [7, 0]])
     np.testing.assert_allclose(basis.combine(np.ones(3)), expected.sum(axis=0), rtol=1e-15)
     assert np.isnan(basis.append(np.full(300, np.inf))).all()
