@@ -12,7 +12,8 @@ from typing import Any, cast
 
 from ._arrays.arithmetic import Arithmetic
 from ._arrays.array import Array
-from ._arrays.operators import Operator, original, round_once
+from ._arrays.operators import Operator, original
+from ._arrays.protocol import round_once
 from ._base.float_mode import ieee
 from ._base.inputs import Doubles
 from ._bases.reweighted import weighted_factor

@@ -12,8 +12,7 @@ from .._base.inputs import Doubles, as_matrix, as_vector, flat, is_operator
 from .._formats.types import Matrix, MatrixLike, Numbers, Products
 from .._sums.layouts import DenseLayout, SparseLayout
 from .array import Array
-from .protocol import Operations, share_with_copy
-from .protocol import round_once as round_once
+from .protocol import Operations, round_once, share_with_copy
 
 
 class Operator:
