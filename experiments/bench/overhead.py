@@ -11,7 +11,7 @@ import krylov
 from lowprec import Arithmetic, Array, Operator
 from lowprec._backend import Doubles
 
-from .timing import Tables, duration, race
+from .timing import Tables, duration, laplacian, race
 
 _STEPS = 100
 
@@ -41,8 +41,7 @@ def _solved(A: sp.csr_array, b: Doubles, name: str, reports: bool) -> Doubles:
 def tables(quick: bool) -> Tables:
     """Yield the time of CG on a 2D Laplacian in `solve`, over that of the bare generator."""
     side = 100 if quick else 317
-    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
-    A, b = sp.csr_array(sp.kronsum(line, line)), np.random.default_rng(0).normal(0, 0.1, side**2)
+    A, b = laplacian(side), np.random.default_rng(0).normal(0, 0.1, side**2)
     rows = []
     for name in ("fp64",) if quick else ("fp64", "fp32", "fp16", "bfloat16"):
         seconds, answers = race(
@@ -51,7 +50,7 @@ def tables(quick: bool) -> Tables:
                 "x": partial(_solved, A, b, name, False),
                 "step": partial(_solved, A, b, name, True),
             },
-            1 if quick else 7,
+            1 if quick else 15,
         )
         same = all(np.array_equal(x, answers["bare"]) for x in answers.values())
         ratios = [f"{seconds[key] / seconds['bare']:.2f}" for key in ("x", "step")]

@@ -10,7 +10,7 @@ import scipy.sparse.linalg
 import krylov
 from lowprec import linalg
 
-from .timing import Tables, duration, peak_bytes, race
+from .timing import Tables, duration, laplacian, peak_bytes, race
 
 
 def tables(quick: bool) -> Tables:
@@ -19,14 +19,9 @@ def tables(quick: bool) -> Tables:
     yield from _solvers(*((32, 10, 1) if quick else (1000, 60, 3)))
 
 
-def _laplacian(side: int) -> sp.csr_array:
-    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
-    return sp.csr_array(sp.kronsum(line, line))
-
-
 def _factorizations(sides: tuple[int, int], rounds: int) -> Tables:
     rows = []
-    for A in map(_laplacian, sides):
+    for A in map(laplacian, sides):
         b = np.random.default_rng(0).standard_normal(A.shape[0])
         for factorize in linalg.ilu, linalg.ic:
             for format in "fp16", "fp64":
@@ -55,7 +50,7 @@ def _factorizations(sides: tuple[int, int], rounds: int) -> Tables:
 
 def _solvers(side: int, steps: int, rounds: int) -> Tables:
     # The shift keeps the rounding errors of BiCGSTAB small enough to compare the answers.
-    A = sp.csr_array(_laplacian(side) + 0.01 * sp.eye_array(side * side))
+    A = sp.csr_array(laplacian(side) + 0.01 * sp.eye_array(side * side))
     b, rows = A @ np.random.default_rng(0).standard_normal(side * side), []
     for method in "cg", "minres", "bicgstab":
         peer = getattr(scipy.sparse.linalg, method)

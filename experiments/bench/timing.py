@@ -1,4 +1,4 @@
-"""What the benchmarks share: timing contenders side by side, and one test matrix."""
+"""What the benchmarks share: timing contenders side by side, and two test matrices."""
 
 import contextlib
 import importlib.metadata
@@ -54,6 +54,12 @@ def peak_bytes(call: Callable[[], object]) -> int:
 def duration(seconds: float) -> str:
     """Return a time with a fitting unit."""
     return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
+
+
+def laplacian(side: int) -> sp.csr_array:
+    """Return the five-point Laplacian on a square grid."""
+    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    return sp.csr_array(sp.kronsum(line, line))
 
 
 def nine_diagonals(side: int) -> tuple[sp.csr_array, Doubles]:

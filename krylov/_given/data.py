@@ -158,7 +158,7 @@ class Data:
         """Return ``b - A x``."""
         if not x.any():
             return self.b
-        return self.b - (self.A @ x if isinstance(self.A, np.ndarray) else self.in_double.matvec(x))
+        return self.b - (self.in_double.matvec(x) if is_operator(self.A) else self.A @ x)
 
     def relative_residual(self, x: Doubles) -> float:
         """Return ``|b - A x| / |b|``."""

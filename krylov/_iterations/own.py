@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from lowprec import Arithmetic, Array, Events, Operator
-from lowprec._backend import Doubles, double_norm, native_dot, peak, values_of
+from lowprec._arguments import as_vector
+from lowprec._backend import Doubles, double_norm, peak, standalone_kernel, values_of
 
 from .._diagnosis import Diagnosis, Remedy, diagnosis
 from .._given.data import Data
@@ -223,7 +224,8 @@ class _Cycle:
                 f"the method {self._name!r} yielded an x of shape {x.shape}, but A has {n} columns,"
                 f" so its shape must be {(n,)}"
             )
-        values = values_of(x).copy()
+        values = copied = np.empty(n)
+        is_finite = _copy(as_vector(values_of(x), "x"), copied)
         with part as ar, ar.label("x"):
             if x.format is not ar.format and x.format != ar.format:
                 values = ar.round(values)
@@ -231,8 +233,17 @@ class _Cycle:
                 values = ar.divide(values, self._magnified)
             if self._start is not None:
                 values = ar.add(self._start, values)
-        # A sum of squares is the quickest pass that meets every infinity and NaN.
-        return values if native_dot(values, values) < math.inf else finite(values, "x")
+        return values if is_finite and values is copied else finite(values, "x")
+
+
+@standalone_kernel
+def _copy(x: Doubles, out: Doubles) -> bool:
+    """Copy `x`, and tell whether it is finite. A second pass would be most of a run's own time."""
+    is_finite = True
+    for i in range(len(x)):
+        out[i] = x[i]
+        is_finite &= abs(x[i]) < math.inf
+    return is_finite
 
 
 def _divided_by_underflow(setup: Setup, before: int) -> bool:

@@ -38,6 +38,7 @@ class Setup:
         if options.M is not None:
             self.M = Preconditioner(options.M, data, parts.factor, options.scale, self.warn)
         self.system = self._system(parts)
+        self._lengths = {data.m, data.n, self.system.coefficient_count}
         self.reweighting = Reweighting(self.system, options.regularizer, data.units)
 
     @functools.cached_property
@@ -74,13 +75,14 @@ class Setup:
         if warning not in self.warnings:
             self.warnings.append(warning)
 
-    def work(self) -> dict[str, int]:
+    def work(self) -> tuple[int, int]:
         """Return running counts of the products with A, and of the reductions of long vectors."""
-        system, lengths = self.system, {self.data.m, self.data.n, self.system.coefficient_count}
-        return {
-            "products": sum(map(products_of, system.operators)),
-            "reductions": sum(reductions_of(ar)[n] for ar in self.parts.all for n in lengths),
-        }
+        reductions = 0
+        for ar in self.parts.all:
+            by_length = reductions_of(ar)
+            for length in self._lengths:
+                reductions += by_length[length]
+        return sum(map(products_of, self.system.operators)), reductions
 
     def clip(self, x: Doubles) -> Doubles:
         """Return the nearest point within the bounds, if there are any."""

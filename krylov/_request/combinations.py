@@ -15,7 +15,8 @@ from .options import OPTIONS, Options, check_values
 
 def settle(method: Algorithm, given: Mapping[str, object], data: Data, parts: Parts) -> Options:
     """Return the options of one solve, or raise before any work is done."""
-    values = check_values(given, data)
+    stated = {name: value for name, value in given.items() if value is not OPTIONS[name].default}
+    values = check_values(stated, data)
     for name in lacked(method, values):
         raise ValueError(method.refusal(name, OPTIONS[name].instead))
     values = {name: value for name, value in values.items() if not _is_implied(method, name, value)}
@@ -43,7 +44,8 @@ def lacked(method: Algorithm, values: Mapping[str, object]) -> list[str]:
 
 def _is_implied(method: Algorithm, name: str, value: object) -> bool:
     """Tell whether a value only says what a method that lacks the option does anyway."""
-    return name not in method.takes and _is(value, {"lam": "auto", **method.implies}.get(name))
+    implied = "auto" if name == "lam" else method.implies.get(name)
+    return _is(value, implied) and name not in method.takes
 
 
 def drop_unreached_restart(options: Options) -> None:

@@ -47,8 +47,11 @@ class Record:
         """Take a step."""
         step, of_A = len(self.rows) + 1, self._units.of_A
         row: dict[str, Any] = {"residual": iterate.residual, "lam": iterate.lam / of_A / of_A}
-        for name, count in self._setup.work().items():
-            row[name] = count - self._before[name]
+        products, reductions = self._setup.work()
+        row["products"], row["reductions"] = (
+            products - self._before[0],
+            reductions - self._before[1],
+        )
         if self._is_left:
             row["preconditioned_residual"] = iterate.residual
             row["residual"] = self._data.relative_residual(iterate.x)
@@ -94,7 +97,7 @@ class Record:
 
     def history(self) -> History:
         """Return the rows as columns."""
-        names = ["residual", "lam", *self._before]
+        names = ["residual", "lam", "products", "reductions"]
         names += [] if self._data.x_true is None else ["error"]
         names += ["true_residual", "objective", *_UNMEASURED] * self._setup.options.diagnostics
         columns: dict[str, Any] = {

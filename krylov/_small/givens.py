@@ -21,7 +21,7 @@ class Givens:
     """
 
     def __init__(self, beta: float, alike: bool) -> None:
-        self._rhs = [beta]
+        self._rhs, self._largest = [beta], 0.0
         self._rotations: list[tuple[float, float]] = []
         self._R, self._sizes, self._alike = np.zeros((16, 16), order="F"), np.zeros(16), alike
 
@@ -37,7 +37,8 @@ class Givens:
             full, self._R = self._R, np.zeros((2 * k, 2 * k), order="F")
             self._R[:k, :k] = full
             self._sizes = np.concatenate([self._sizes, np.zeros(k)])
-        self._sizes[k] = peak(column)
+        self._sizes[k] = size = peak(column)
+        self._largest = max(self._largest, size)
         self._rotate(self._rotations, h)
         cosine, sine, h[k] = self._rotation(h[k], h[k + 1]) if h[k] or h[k + 1] else (0.0, 1.0, 0.0)
         self._rotations.append((cosine, sine))
@@ -52,7 +53,7 @@ class Givens:
         solutions, singular = dtrtrs(self._R[:, :k], sides)
         # The step is rhs[k - 1] times the second solution, and that factor is uncertain by
         # about eps * condition * residual.
-        condition = peak(solutions[:, 1] * (peak(self._sizes) if self._alike else self._sizes[:k]))
+        condition = peak(solutions[:, 1] * (self._largest if self._alike else self._sizes[:k]))
         uncertainty = _NOISE * condition * math.hypot(*self._rhs[-2:])
         if singular or (condition > _ILL_CONDITIONED and abs(self._rhs[-2]) <= uncertainty):
             raise Singular("the projected matrix is singular to double precision")

@@ -22,6 +22,8 @@ class Basis:
     `name` is what messages call one of the vectors.
     """
 
+    _watched = False  # whether a vector that is not yet orthogonal to the others is reduced again
+
     def __init__(self, ar: Arithmetic, name: str, size: int, storage: Storage = None) -> None:
         self._ar, self._name = ar, name
         self.vectors = vectors(ar, size, storage)
@@ -40,7 +42,7 @@ class Basis:
         scale = self._measure(rest) if room > 0 or (room == 0 and rest.any()) else 0.0
         if not abs(scale) < math.inf:
             raise NotFinite(f"the size of the next {self._name}")
-        if abs(scale) > NEGLIGIBLE * largest and self._needs_second_pass(rest, scale):
+        if self._watched and abs(scale) > NEGLIGIBLE * largest and self._has_strayed(rest, scale):
             correction, rest = self.reduce(rest)
             coefficients, scale = self._ar.add(coefficients, correction), self._measure(rest)
         if abs(scale) > NEGLIGIBLE * largest:
@@ -62,8 +64,9 @@ class Basis:
     def _accept(self, vector: Doubles) -> None:
         self.newest = self.vectors.append(vector)
 
-    def _needs_second_pass(self, rest: Doubles, scale: float) -> bool:
-        return False
+    def _has_strayed(self, rest: Doubles, scale: float) -> bool:
+        # Errors have had longest to grow along the first vector.
+        return len(self.vectors) > 0 and abs(native_dot(self.vectors[0], rest)) > LOST * scale
 
     def reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
         """Return the coefficients of `x` along the vectors, and what is left of it."""
@@ -95,11 +98,6 @@ class Orthonormal(Basis):
             correction, rest = self.vectors.orthogonalize(rest, self._classical)
             coefficients = self._ar.add(coefficients, correction)
         return coefficients, rest
-
-    def _needs_second_pass(self, rest: Doubles, scale: float) -> bool:
-        # Errors have had longest to grow along the first vector.
-        watched = self._watched and len(self.vectors)
-        return bool(watched and abs(native_dot(self.vectors[0], rest)) > LOST * scale)
 
     def _measure(self, rest: Doubles) -> float:
         return length(self._ar, rest)

@@ -214,7 +214,7 @@ class Arithmetic:
         self._tracker.counts["round"] += 1
         if is_plain_vector(x):
             return self._machine.working.round("round", x)
-        values = as_doubles(x, "x")
+        values = np.array(x) if isinstance(x, float) else as_doubles(x, "x")
         return _shaped(self._machine.working.round("round", flat(values)), values.shape)
 
     def add(self, x: ArrayLike, y: ArrayLike) -> Numbers:
@@ -243,6 +243,8 @@ class Arithmetic:
 
     def axpy(self, a: ArrayLike, x: ArrayLike, y: ArrayLike) -> Numbers:
         """Return ``fl(y + fl(a x))``, or with `fused` ``fl(y + a x)``."""
+        if isinstance(a, float) and is_plain_vector(x) and is_plain_vector(y) and len(x) == len(y):
+            return self._machine.elementwise("axpy", len(x), float(a), x, y)  # as in `_binary`
         return self._elementwise("axpy", a=a, x=x, y=y)
 
     def sum(self, x: ArrayLike) -> float:

@@ -30,12 +30,12 @@ class Products(Protocol):
 
 def is_plain_vector(x: object) -> TypeGuard[Doubles]:
     """Tell whether `x` is already what `as_vector` returns, so that checks can be skipped."""
-    return type(x) is np.ndarray and x.ndim == 1 and x.dtype is _FLOAT64 and x.flags.carray
+    return type(x) is np.ndarray and x.ndim == 1 and x.dtype == _FLOAT64 and x.flags.carray
 
 
 def as_doubles(x: object, name: str) -> Doubles:
     """Return `x` as a float64 array, without a copy if it is one."""
-    if type(x) is np.ndarray and x.dtype is _FLOAT64:
+    if type(x) is np.ndarray and x.dtype == _FLOAT64:
         return x
     if np.ma.is_masked(x):
         raise TypeError(f"{name} has masked entries; fill them first")
@@ -45,7 +45,7 @@ def as_doubles(x: object, name: str) -> Doubles:
         raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
     except RuntimeError as error:  # PyTorch's, for a list of tensors or one that has no values
         raise TypeError(f"{name} cannot be made a NumPy array: {error}") from None
-    if array.dtype is _FLOAT64:
+    if array.dtype == _FLOAT64:
         return array
     require_real(array.dtype, name, array)
     return _widened(array)

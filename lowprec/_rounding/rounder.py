@@ -1,5 +1,6 @@
 """Running kernels for one format and rounding, with the fastest rule that is exact."""
 
+import functools
 import math
 import numbers
 from typing import Any
@@ -63,6 +64,11 @@ def new_key(random: np.random.Generator | None, mode: int = rules.STOCHASTIC) ->
     return key & KEY_MASK if mode >= rules.FEW_A else key
 
 
+@functools.lru_cache(256)
+def _exact_rule(format: Format, mode: int, fused: bool, random_bits: int) -> rules.Rule:
+    return rules.make_rule(format, mode, None, rules.EXACT, fused, random_bits)
+
+
 class Rounder:
     """Runs kernels in one format, and reports their events to a tracker.
 
@@ -91,8 +97,9 @@ class Rounder:
     ) -> None:
         self.format, self.mode, self.tracker, self.random = format, mode, tracker, random
         self.fused, self.random_bits = fused, random_bits
-        self.exact = rules.make_rule(format, mode, histogram, rules.EXACT, fused, random_bits)
-        quick = histogram is None
+        self.exact, quick = _exact_rule(format, mode, fused, random_bits), histogram is None
+        if not quick:
+            self.exact = rules.make_rule(format, mode, histogram, rules.EXACT, fused, random_bits)
         self.shortcut = rules.shortcut(format, mode, fused, random_bits) if quick else None
         self.native = self.shortcut is not None and format.precision == 53
         self.cheap = self.shortcut is not None and not self.native

@@ -39,7 +39,7 @@ class Recursive(Accumulator):
         if first is not None and rounder.format != self.working:
             return self.combine(operation, *preceded(first, table, factors), length, trusted)
         start = NO_START if first is None else first
-        if trusted and rounder.lanes:
+        if trusted and rounder.prefers_lanes(length * len(factors), len(factors), draws=True):
             rows = self.in_lanes(operation, table, factors[None], length, start)
             if rows is not None:
                 return rows[0]

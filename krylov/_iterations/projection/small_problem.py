@@ -84,10 +84,6 @@ class SmallProblem:
         """Solve, for the step's weights as scaled by `factor`. Only "irw-" penalises by them."""
         if not self._form.reweighted:
             weights, factor = None, 1.0
-        with self._ar.label("projected problem"):
-            return self._solve(weights, factor)
-
-    def _solve(self, weights: Doubles | None, factor: float) -> Solution:
         options, k = self._setup.options, len(self._sizes)
         if self.choice or self._of_U or options.diagnostics:
             self.factor = factor

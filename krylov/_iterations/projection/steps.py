@@ -3,8 +3,6 @@
 import functools
 from collections.abc import Iterator
 
-import numpy as np
-
 from lowprec._backend import Doubles
 
 from ..._halt import Exhausted, Vanished, finite
@@ -48,14 +46,15 @@ def project(form: Form, setup: Setup) -> Iterator[Iterate]:
         try:
             z = cycle.next_direction(step, last, weights, factor)
             small.append(*cycle.extend(z), factor * through_M)
-            solution = small.solve(weights, factor)
+            with setup.system.ar.label("projected problem"):
+                solution = small.solve(weights, factor)
+                with setup.parts.x as ar:
+                    y = finite(ar.round(solution.y), "the solution of the projected problem")
         except Exhausted as halt:
             if isinstance(halt, Vanished) or not (options.restart and cycle.ys):
                 raise
             cycle.ended = True
             continue
-        with setup.parts.x as ar, ar.label("projected problem"):
-            y = finite(ar.round(solution.y), "the solution of the projected problem")
         if descent:
             descent.adapt(cycle, small, solution)
         if not cycle.ys:  # until now the last iterate belonged to the cycle before
@@ -85,5 +84,7 @@ def _weights(variant: Variant, last: Iterate, step: int) -> tuple[Doubles | None
         return None, 1.0
     weights = setup.reweighting.weights(last.x)
     if weights is not None and variant.form.hybrid and setup.options.lam == "auto":
-        return weights / np.min(weights), 1.0  # or the penalty would depend on the units of x
+        return weights / weights[
+            weights.argmin()
+        ], 1.0  # or the penalty would depend on the units of x
     return setup.reweighting.in_range(weights)
