@@ -58,10 +58,7 @@ def _run(options: argparse.Namespace) -> None:
     check_picture_writable(out)
     if options.figure:
         check_writable(options.figure, FIGURE_SUFFIXES)
-    # A picture may be sharpened in place, or a run continued.
-    check_outputs([out], vars(options) | dict.fromkeys(["image", "x0"]))
-    check_outputs([options.figure], vars(options))
-    check_outputs([out, options.figure], {})
+    check_outputs([out, options.figure], vars(options) | {"x0": None})  # it may be continued
     height, width, colours = blurred.pixels.shape
     start = read_picture(options.x0, blurred) if options.x0 else None
     if start is None and get_method(method_from(options.method)).name in _MM:

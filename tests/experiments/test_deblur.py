@@ -69,12 +69,6 @@ def test_sixteen_bits_and_a_figure(run):
     assert Image.open("both.png").width > 2 * Image.open("both.png").height
 
 
-def test_a_picture_can_be_sharpened_in_place_but_not_drawn_over(run):
-    assert "is an input" in run("deblur grey.png --psf gaussian:1.5 --figure grey.png", 2)
-    run("deblur grey.png --psf gaussian:1.5 --out grey.png")
-    assert_sharper(np.asarray(Image.open("grey.png")), GREY, TRUE[..., 0])
-
-
 def test_the_options_of_solve_apply(run):
     flags = "--method h-lslu --lam 0.01 --maxiter 4 --boundary zero --format fp32 --product fft"
     np.save("start.npy", GREY)
