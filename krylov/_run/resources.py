@@ -39,5 +39,8 @@ class MemoryGuard:
 
 def blas_threads(ar: Arithmetic, A: object) -> contextlib.AbstractContextManager[None]:
     """Hold BLAS to one thread, unless it may be doing the products with A in this arithmetic."""
-    needed = is_operator(A) or (is_native(ar) and isinstance(A, np.ndarray) and A.size > 1e6)
+    if is_native(ar):
+        needed = is_operator(A) or (isinstance(A, np.ndarray) and A.size > 1e6)
+    else:  # our own kernels do the products of an operator that can be simulated
+        needed = is_operator(A) and not hasattr(A, "_simulate")
     return contextlib.nullcontext() if needed else serial_blas()
