@@ -222,3 +222,14 @@ def test_clipped_steps_that_go_round_in_circles_are_reported():
         warned += "clipped-steps" in [warning.cause for warning in result.warnings]
         assert result.warnings or result.true_residual < 2 * least
     assert warned
+
+
+@pytest.mark.parametrize(("side", "storage"), [(32, "mxfp4_e2m1"), (96, "q52")])
+def test_the_default_rule_leaves_a_plateau_that_fits_little_of_b(side, storage):
+    p = krylov.problems.ct(side)
+    options = {"regularizer": krylov.TV((side, side)), "bounds": (0, None), "maxiter": 40}
+    result = krylov.solve(
+        p.A, p.b, "mm", basis_format=storage, noise_level=p.noise_level, **options
+    )
+    assert result.true_residual < 2 * p.noise_level
+    assert distance(result.x, p.x_true) < 0.3
