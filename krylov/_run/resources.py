@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from lowprec import Arithmetic
-from lowprec._arguments import is_operator
+from lowprec._arguments import is_black_box, is_operator
 from lowprec._backend import is_native
 
 from .._blas import serial_blas
@@ -41,6 +41,6 @@ def blas_threads(ar: Arithmetic, A: object) -> contextlib.AbstractContextManager
     """Hold BLAS to one thread, unless it may be doing the products with A in this arithmetic."""
     if is_native(ar):
         needed = is_operator(A) or (isinstance(A, np.ndarray) and A.size > 1e6)
-    else:  # our own kernels do the products of an operator that can be simulated
-        needed = is_operator(A) and not hasattr(A, "_simulate")
+    else:
+        needed = is_black_box(A)
     return contextlib.nullcontext() if needed else serial_blas()

@@ -10,7 +10,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from lowprec import Arithmetic, Operator, linalg
-from lowprec._arguments import Matrix, MatrixLike, as_vector, is_operator, one_of
+from lowprec._arguments import Matrix, MatrixLike, as_vector, is_black_box, is_operator, one_of
 from lowprec._backend import Doubles, round_once
 
 from .._diagnosis import Diagnosis, Remedy
@@ -93,7 +93,7 @@ class Preconditioner:
         self._operators: dict[Arithmetic, Operator] = {}
         self._diagonals: dict[Arithmetic, Doubles] = {}
         is_function = callable(M) and not is_operator(M)
-        self.in_double = is_function or (is_operator(M) and not hasattr(M, "_simulate"))
+        self.in_double = is_function or is_black_box(M)
         self._apply = self._function if is_function else self._product
         if isinstance(M, str):
             self._apply = self._jacobi if M == "jacobi" else self._substitute

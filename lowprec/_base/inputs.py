@@ -151,6 +151,11 @@ def is_operator(A: object) -> TypeGuard[Products]:
     return hasattr(A, "matvec") and hasattr(A, "shape")
 
 
+def is_black_box(A: object) -> bool:
+    """Tell an operator that computes in its own way from one that supplies simulated products."""
+    return is_operator(A) and not hasattr(A, "_simulate")
+
+
 def suggestion(word: str, choices: Collection[str]) -> str:
     """Return a sentence that offers the choices nearest to a mistyped word, if any is near."""
     near = difflib.get_close_matches(word.lower(), list(dict.fromkeys(choices)), n=2)
