@@ -7,7 +7,7 @@ from lowprec._arguments import suggestion
 
 from ._iterations.classical import family as classical
 from ._iterations.mm import family as mm
-from ._iterations.own import own
+from ._iterations.own.family import own
 from ._iterations.projection import family as projection
 from ._method import Function, Method
 from ._request.algorithm import Algorithm

@@ -1,7 +1,7 @@
 """What the run gives a method, what a method yields, and the monitors that stand beside it."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._diagnosis import Diagnosis
 from .._given.adjoints import unmatched
 from .._given.data import Data
 from .._given.parts import Parts
-from .._halt import Halt
+from .._halt import Halt, finite
 from .._request.options import Bounds, Options
 from .._results.factorization import Factorization
 from .._spaces.preconditioners import Preconditioner
@@ -23,11 +23,30 @@ from .weights import Reweighting
 ATTAINABLE = 30  # times the coarsest format's eps: a residual that rounding alone explains
 
 
+class Start(NamedTuple):
+    """Where a cycle begins.
+
+    Attributes
+    ----------
+    x, residual : ndarray
+        In the parts of those names.
+    cycle : int
+        How many cycles came before.
+    is_zero : bool
+        Whether nothing has moved x from zero, so that a correction need not be added to it.
+    """
+
+    x: Doubles
+    residual: Doubles
+    cycle: int
+    is_zero: bool = False
+
+
 class Setup:
     """The problem, as a method's steps receive it.
 
     All work on long vectors goes through the arithmetics of `parts`, and a numerical failure
-    raises a `Halt`. A method may add to `monitors`.
+    raises a `Halt`.
     """
 
     def __init__(self, parts: Parts, data: Data, options: Options, events: Events) -> None:
@@ -88,12 +107,22 @@ class Setup:
         """Return the nearest point within the bounds, if there are any."""
         return np.clip(x, *self.bounds) if self.options.bounds else x
 
-    def start(self) -> tuple[Doubles, Doubles]:
-        """Return the starting point, within the bounds, and its residual."""
-        x0 = self.system.origin()
+    def start(self) -> Start:
+        """Return the starting point, within the bounds."""
+        x0, system = self.system.origin(), self.system
         x = self.clip(np.zeros(self.data.n) if x0 is None else x0)
-        with self.system.ar.label("first residual"):
-            return x, self.system.residual(x if x0 is not None or x.any() else None)
+        given = x if x0 is not None or x.any() else None
+        with system.ar.label("first residual"):
+            moved, residual = system.attach(given, system.residual(given))
+        return Start(x if moved is None else moved, residual, 0, moved is None)
+
+    def restart(self, x: Doubles, cycle: int) -> Start:
+        """Return the start of a later cycle, from the last iterate."""
+        system = self.system
+        with system.ar.label("residual at a restart"):
+            moved, residual = system.attach(x, finite(system.residual(x), "the residual"))
+        assert moved is not None
+        return Start(moved, residual, cycle)
 
     def _system(self, parts: Parts) -> System:
         options, method = self.options, self.options.method
@@ -141,6 +170,15 @@ class Iterate:
         return self._x
 
 
+# A method within one run. The run calls it for each cycle, which it may end early by returning.
+Steps = Callable[[Start], Iterator[Iterate]]
+
+
+def stateless(steps: Callable[[Setup, Start], Iterator[Iterate]]) -> Callable[[Setup], Steps]:
+    """Return the `Algorithm.steps` of a generator that keeps nothing from cycle to cycle."""
+    return lambda setup: functools.partial(steps, setup)
+
+
 class Retreat(NamedTuple):
     """An earlier step that is a better answer than the last, and the warning that says so."""
 
@@ -178,8 +216,15 @@ class Report(NamedTuple):
 class Monitor:
     """Watches a run in double precision, and takes no step of it. Every hook is optional."""
 
+    def admit(self, iterate: Iterate) -> None:
+        """See a step before the run takes it. Raising a `Halt` ends the run without it."""
+
     def watch(self, step: int, iterate: Iterate) -> None:
-        """See a step that another will follow. Raising `Settled` ends the run."""
+        """See a step that another will follow. Raising a `Halt` ends the run with it."""
+
+    def explain(self, halt: Halt) -> Halt:
+        """Return the halt that ended the run, or one that tells its cause better."""
+        return halt
 
     def measure(self, iterate: Iterate) -> dict[str, float | bool]:
         """Return the newest step's entries of `History`, under ``diagnostics=True``."""

@@ -11,17 +11,16 @@ from lowprec._backend import Doubles, double_norm, length
 from .._given.parts import Part
 from .._halt import Exhausted, NotFinite, Underflow, Vanished, finite
 from .._spaces.spectrum import power_norm
-from .protocol import Iterate, Setup
+from .protocol import Iterate, Setup, Start
 
 _MEMORY, _DECREASE = 5, 0.01  # of SpaRSA's line search
 
 
-def fista(setup: Setup) -> Iterator[Iterate]:
+def fista(setup: Setup, start: Start) -> Iterator[Iterate]:
     """Beck and Teboulle's method (2009), with a constant step."""
-    problem, parts = _Lasso(setup), setup.parts
+    problem, parts = _Lasso(setup, start), setup.parts
     s, r = s_before, r_before = problem.start
     t, momentum = 1.0, 0.0
-    yield problem.first
     while True:
         ahead = _extrapolated(parts.x, momentum, s, s_before)
         # The residual is affine in s, so extrapolating it saves a product with A.
@@ -35,12 +34,11 @@ def fista(setup: Setup) -> Iterator[Iterate]:
         yield iterate
 
 
-def sparsa(setup: Setup) -> Iterator[Iterate]:
+def sparsa(setup: Setup, start: Start) -> Iterator[Iterate]:
     """Wright, Nowak and Figueiredo's method (2008), with Barzilai-Borwein steps."""
-    problem, basis = _Lasso(setup), setup.parts.basis
+    problem, basis = _Lasso(setup, start), setup.parts.basis
     (s, r), size, safe = problem.start, problem.safe_length, problem.safe_length
     recent: deque[float] = deque(maxlen=_MEMORY)
-    yield problem.first
     while True:
         s_before, r_before, gradient = s, r, problem.gradient(r)
         if not recent:
@@ -67,15 +65,15 @@ def sparsa(setup: Setup) -> Iterator[Iterate]:
 class _Lasso:
     """The objective, its gradient, and a gradient step followed by soft thresholding."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, start: Start) -> None:
         self._setup, parts, system = setup, setup.parts, setup.system
         assert isinstance(setup.options.lam, float)
         self._lam, self._threshold = setup.options.lam, setup.options.lam * setup.data.units.of_x
-        x, residual = setup.start()
-        self.first = Iterate(x, 1.0, self._lam)
-        self.start = parts.x.take(system.coefficients(x)), parts.basis.take(residual)
+        with system.ar.label("set-up", 0):
+            s = parts.x.take(system.coefficients(start.x))
+            self.start = s, parts.basis.take(start.residual)
         if setup.data.x0 is not None:
-            with parts.residual as ar, ar.label("b"):
+            with parts.residual as ar, ar.label("b", 0):
                 system.b = ar.round(setup.data.b)
         # The step length is a parameter like lam, so it is found in double and rounded.
         double = setup.in_double

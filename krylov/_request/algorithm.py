@@ -1,6 +1,6 @@
 """What a method declares about itself. The run asks this, and never which method it has."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -31,8 +31,8 @@ class Algorithm:
     Attributes
     ----------
     name : str
-    steps : generator function
-        Takes a `Setup`. It yields the starting point, and then an `Iterate` for each step.
+    steps : callable
+        Given a `Setup`, returns the generator function that the run calls on each cycle's `Start`.
     objective : subclass of `Objective`
         The function that the steps lower.
     process : str
@@ -55,12 +55,14 @@ class Algorithm:
         Whether a multiple of M may give other iterates than M.
     scales_in_double : bool
         Whether an extreme b is always scaled in double precision, lest its square overflow.
+    may_idle : bool
+        Whether a cycle that leaves x as it was is followed by another.
     version : int, str or None
         Of a user's method.
     """
 
     name: str
-    steps: Callable[[Any], Iterator[Any]]
+    steps: Callable[[Any], Callable[[Any], Iterator[Any]]]
     objective: Any
     process: str
     takes: AbstractSet[str]
@@ -72,6 +74,7 @@ class Algorithm:
     quasi: bool = False
     needs_size_of_M: bool = False
     scales_in_double: bool = False
+    may_idle: bool = False
     version: int | str | None = None
 
     @property
@@ -111,6 +114,10 @@ class Algorithm:
         # A recurrence multiplies by A again and again, so that norm stays near 1.
         return Sizes(1.0, 2.0, self.takes_norms, self.takes_norms)
 
+    def cycle_length(self, options: Any) -> int | None:
+        """Return after how many steps the run restarts it."""
+        return options.restart  # type: ignore[no-any-return]
+
     def bytes_per_step(self, setup: Any) -> int:
         """Return by how much a step adds to what is held, until a restart."""
         return 0
@@ -119,8 +126,8 @@ class Algorithm:
         """Estimate the entries that the part `basis` holds and reads, and how often x is formed."""
         return 3 * data.n, 6 * data.n * steps, steps
 
-    def monitors(self, setup: Any, first: Any) -> Sequence[Any]:
-        """Return each `Monitor` that is to watch a run from the starting point `first`."""
+    def monitors(self, setup: Any, steps: Any, first: Any) -> Iterable[Any]:
+        """Return each `Monitor` that is to watch `steps` from the starting point `first`."""
         return ()
 
     def may_have_arrived(self, halt: Halt, events: Events) -> bool:

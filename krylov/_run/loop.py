@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from .._halt import Exhausted, Halt, Underflow
 from .._iterations.protocol import Iterate, Setup
 from .._results.result import State
+from .cycles import iterates
 from .record import Record
 from .resources import MemoryGuard
 from .stopping import Ending, Stopping
@@ -27,17 +28,17 @@ class Loop:
         if not (options.rtol or options.normal_rtol or options.stop or options.callback):
             guard.require(options.most_steps(self._setup.data))
         try:
-            return self._iterate(options.method.steps(self._setup), guard)
-        except (Halt, MemoryError) as halt:
-            return halt.with_traceback(None)  # its frames would keep the bases alive
+            return self._iterate(iterates(self._setup), guard)
+        except (Halt, MemoryError) as raised:
+            halt = raised.with_traceback(None)  # its frames would keep the bases alive
+        for monitor in self._setup.monitors:
+            halt = monitor.explain(halt) if isinstance(halt, Halt) else halt
+        return halt
 
     def _iterate(self, steps: Iterator[Iterate], guard: MemoryGuard) -> Ending | Halt | None:
         setup, options, record = self._setup, self._options, self.record
         with setup.system.ar.label("set-up", 0):
             iterate = next(steps)
-            setup.monitors += options.method.monitors(setup, iterate)
-        if isinstance(options.lam, float):  # the starting point is judged by the same objective
-            iterate.lam = options.lam
         record.begin(iterate)
         self.stopping = stopping = Stopping(setup, iterate)
         stochastic = any(ar.rounding.startswith("stochastic") for ar in setup.parts.all)
@@ -50,6 +51,8 @@ class Loop:
                 for monitor in setup.monitors if step > 1 else ():
                     monitor.watch(step - 1, iterate)
                 iterate = next(steps)
+                for monitor in setup.monitors:
+                    monitor.admit(iterate)
             if stochastic:
                 _ = iterate.x  # always, or looking at x would shift the later random numbers
             record.add(iterate)

@@ -1,34 +1,23 @@
 """Conjugate gradients, for a positive definite matrix and for least squares."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator
 
 from lowprec._backend import Doubles, double_norm, length, native_dot
 
-from ..._halt import Stuck, Underflow, Vanished, at_rest, finite
+from ..._halt import Stuck, Underflow, Vanished, at_rest
 from ..._spaces.ranges import power_of_two
-from ..protocol import Iterate, Setup
+from ..protocol import Iterate, Setup, Start
 from .recurrence import axpy, descent, iterate, moved, nonzero
 from .requirements import explain
-
-
-def cg(setup: Setup) -> Iterator[Iterate]:
-    """Hestenes and Stiefel's method (1952), preconditioned by M."""
-    return _restarted(setup, _cg)
-
-
-def cgls(setup: Setup) -> Iterator[Iterate]:
-    """CG on the normal equations of ``min |A x - b|**2 + lam |x|**2``, which it never forms."""
-    return _restarted(setup, _cgls)
 
 
 class _Uphill(Stuck):
     """A restart mends this, since its first direction is the gradient."""
 
 
-class _Point:
-    """An iterate and its residual, which is updated by recurrence.
+class Point:
+    """An iterate and its residual, as a `recurrence` updates them.
 
     Attributes
     ----------
@@ -40,11 +29,30 @@ class _Point:
         CGLS's first ``|A.T r| / |r|``, a lower bound on the norm of A.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup, self.magnified, self.gain = setup, 1.0, 0.0
-        self.x, residual = setup.start()
+    def __init__(
+        self, recurrence: Callable[[Setup, "Point"], Iterator[Iterate]], setup: Setup
+    ) -> None:
+        self._recurrence, self._setup, self.magnified, self.gain = recurrence, setup, 1.0, 0.0
+
+    def __call__(self, start: Start) -> Iterator[Iterate]:
+        """Begin a cycle. A small residual is magnified, exactly, or it would underflow."""
+        setup, self.x, residual = self._setup, start.x, start.residual
+        if start.cycle:
+            self.magnified = max(power_of_two(setup.data.b_norm, double_norm(residual)), 1.0)
+        if self.magnified != 1:
+            with setup.parts.residual as ar, ar.label("residual at a restart"):
+                residual = ar.multiply(residual, self.magnified)
         self.r = setup.system.left(residual)
         self.size = double_norm(self.r)
+        return self._cycle(start.x)
+
+    def _cycle(self, start: Doubles) -> Iterator[Iterate]:
+        """Run the recurrence. If it ends early, a restart may follow once it has taken a step."""
+        try:
+            yield from self._recurrence(self._setup, self)
+        except (_Uphill, Underflow, Vanished) as halt:
+            if not self._setup.options.restart or self.x is start:
+                raise at_rest(self.x, str(halt)) if isinstance(halt, Vanished) else halt from None
 
     def step(self, alpha: float, z: Doubles, image: Doubles) -> Iterate:
         """Move along `z`, whose product with A is `image`."""
@@ -58,35 +66,9 @@ class _Point:
         self.size = outcome.residual * self.magnified * setup.data.b_norm
         return outcome
 
-    def refresh(self) -> None:
-        """Compute the residual afresh. A small one is magnified, exactly, or it would underflow."""
-        setup = self._setup
-        with setup.parts.residual as ar, ar.label("residual"):
-            residual = finite(setup.system.residual(self.x), "the residual")
-            self.magnified = max(power_of_two(setup.data.b_norm, double_norm(residual)), 1.0)
-            if self.magnified != 1:
-                residual = ar.multiply(residual, self.magnified)
-        self.r = setup.system.left(residual)
-        self.size = double_norm(self.r)
 
-
-def _restarted(
-    setup: Setup, recurrence: Callable[[Setup, _Point], Iterator[Iterate]]
-) -> Iterator[Iterate]:
-    """Run a recurrence in cycles. One that ends early gives way to the next, if it took a step."""
-    point, restart = _Point(setup), setup.options.restart
-    yield Iterate(point.x, 1.0, setup.options.fixed_lam)
-    while True:
-        start = point.x
-        try:
-            yield from itertools.islice(recurrence(setup, point), restart)
-        except (_Uphill, Underflow, Vanished) as halt:
-            if not restart or point.x is start:
-                raise at_rest(point.x, str(halt)) if isinstance(halt, Vanished) else halt from None
-        point.refresh()
-
-
-def _cg(setup: Setup, point: _Point) -> Iterator[Iterate]:
+def cg(setup: Setup, point: Point) -> Iterator[Iterate]:
+    """Hestenes and Stiefel's method (1952), preconditioned by M."""
     system, ar, basis = setup.system, setup.system.ar, setup.parts.basis
     p, before = None, 1.0
     while True:
@@ -106,14 +88,10 @@ def _cg(setup: Setup, point: _Point) -> Iterator[Iterate]:
         before = size
 
 
-def _cgls(setup: Setup, point: _Point) -> Iterator[Iterate]:
-    system, ar, basis, lam = (
-        setup.system,
-        setup.system.ar,
-        setup.parts.basis,
-        setup.options.fixed_lam,
-    )
-    p, before = None, math.inf
+def cgls(setup: Setup, point: Point) -> Iterator[Iterate]:
+    """CG on the normal equations of ``min |A x - b|**2 + lam |x|**2``, which it never forms."""
+    system, ar, basis = setup.system, setup.system.ar, setup.parts.basis
+    lam, p, before = setup.options.fixed_lam, None, math.inf
     while True:
         s = descent(setup, point.r, point.x, lam * point.magnified)
         with ar.label("gradient"):

@@ -1,6 +1,8 @@
 """The methods that hold a few vectors: short recurrences, and proximal gradients."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ..._given.data import Data
@@ -11,13 +13,13 @@ from ..._request.combinations import drop_unreached_restart
 from ..._request.options import Options
 from ..._spaces.systems import System, in_standard_form
 from ..objective import Lasso, Objective, Ridge
-from ..own import on_residual
-from ..protocol import Iterate, Monitor, Setup
+from ..own.steps import OnArrays
+from ..protocol import Iterate, Monitor, Setup, Steps, stateless
 from ..proximal import fista, sparsa
-from .conjugate import cg, cgls
+from .conjugate import Point, cg, cgls
 from .lanczos import bicgstab, minres
 from .requirements import Contraction, Requirements
-from .safeguards import guarded, until_adrift, until_singular, until_spent
+from .safeguards import Inconsistency, LostSteps, NullSpace
 from .stationary import chebyshev, landweber, richardson
 
 
@@ -25,6 +27,7 @@ from .stationary import chebyshev, landweber, richardson
 class _Classical(Algorithm):
     symmetric: bool = False  # whether A and M must be
     has_sides: bool = True  # whether M on the left differs from M on the right
+    safeguards: Sequence[Callable[[Setup, Iterate], Monitor]] = ()
 
     def settle(self, options: Options, data: Data) -> None:
         regularizer, p = options.regularizer, getattr(options.regularizer, "p", 1)
@@ -41,13 +44,14 @@ class _Classical(Algorithm):
         elif p != 1:
             options.idle["regularizer"] = f"{self.name!r} has no penalty"
 
-    def monitors(self, setup: Setup, first: Iterate) -> list[Monitor]:
-        return [Requirements(setup, self.symmetric)]
+    def monitors(self, setup: Setup, steps: Steps, first: Iterate) -> list[Monitor]:
+        guards = [guard(setup, first) for guard in self.safeguards if setup.options.safeguard]
+        return [*guards, Requirements(setup, self.symmetric)]
 
 
 class _Richardson(_Classical):
-    def monitors(self, setup: Setup, first: Iterate) -> list[Monitor]:
-        return [*super().monitors(setup, first), Contraction()]
+    def monitors(self, setup: Setup, steps: Steps, first: Iterate) -> list[Monitor]:
+        return [*super().monitors(setup, steps, first), Contraction()]
 
     def parts_used(self, options: Options) -> set[str]:
         return super().parts_used(options) - {"basis"}
@@ -77,7 +81,7 @@ def _require_number(options: Options, source: str) -> None:
 def _proximal(name: str, steps: Any, takes_norms: bool) -> Algorithm:
     return _Proximal(
         name=name,
-        steps=steps,
+        steps=stateless(steps),
         process="proximal gradient",
         takes={"regularizer", "lam", "bounds"},
         two_sided=True,
@@ -86,9 +90,16 @@ def _proximal(name: str, steps: Any, takes_norms: bool) -> Algorithm:
     )
 
 
-def _classical(name: str, steps: Any, process: str, also: str = "", **facts: Any) -> Algorithm:
+def _classical(
+    name: str,
+    steps: Any,
+    process: str,
+    also: str = "",
+    kind: type[_Classical] = _Classical,
+    **facts: Any,
+) -> Algorithm:
     takes = {"regularizer", "M", "side", *also.split()}
-    return (_Richardson if steps is richardson else _Classical)(
+    return kind(
         name=name,
         steps=steps,
         process=process,
@@ -105,20 +116,32 @@ PROXIMAL = [_proximal("fista", fista, False), _proximal("sparsa", sparsa, True)]
 METHODS = [
     _classical(
         "cg",
-        guarded(cg, until_adrift, until_spent),
+        partial(Point, cg),
         "conjugate gradients",
         "restart safeguard",
+        safeguards=(NullSpace, LostSteps),
+        may_idle=True,
         for_rectangles="cgls",
         symmetric=True,
         has_sides=False,
     ),
-    _classical("cgls", guarded(cgls, until_spent), "conjugate gradients", "lam restart safeguard"),
-    _classical("landweber", landweber, "gradient steps", "lam bounds", takes_norms=False),
-    _classical("chebyshev", chebyshev, "semi-iteration", "lam", takes_norms=False),
+    _classical(
+        "cgls",
+        partial(Point, cgls),
+        "conjugate gradients",
+        "lam restart safeguard",
+        safeguards=(LostSteps,),
+        may_idle=True,
+    ),
+    _classical(
+        "landweber", stateless(landweber), "gradient steps", "lam bounds", takes_norms=False
+    ),
+    _classical("chebyshev", stateless(chebyshev), "semi-iteration", "lam", takes_norms=False),
     _classical(
         "richardson",
-        richardson,
+        stateless(richardson),
         "refinement",
+        kind=_Richardson,
         for_rectangles="landweber",
         takes_norms=False,
         has_sides=False,
@@ -126,18 +149,20 @@ METHODS = [
     ),
     _classical(
         "minres",
-        guarded(on_residual(minres), until_adrift, until_singular, until_spent),
+        partial(OnArrays, minres),
         "Lanczos",
         "restart safeguard",
+        safeguards=(NullSpace, Inconsistency, LostSteps),
         for_rectangles="lsqr",
         symmetric=True,
         has_sides=False,
     ),
     _classical(
         "bicgstab",
-        guarded(on_residual(bicgstab), until_adrift, until_spent),
+        partial(OnArrays, bicgstab),
         "two-sided Lanczos",
         "restart safeguard",
+        safeguards=(NullSpace, LostSteps),
         for_rectangles="lsqr",
     ),
 ]

@@ -1,96 +1,91 @@
-"""Ending a short recurrence once rounding errors alone drive it.
+"""The monitors that end a short recurrence once rounding errors alone drive it.
 
-Each safeguard passes on the steps of a method, and halts in place of one that would do harm.
-They only measure, in double, so the steps that they pass are the textbook's.
+They only measure, in double, so the steps that they admit are the textbook's.
 """
 
 import math
-from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from lowprec._backend import FP64, Doubles, double_norm
 
-from ..._halt import Singular, Stuck, Unsuitable, at_rest
-from ..protocol import Iterate, Setup
+from ..._halt import Halt, Singular, Stuck, Unsuitable, at_rest
+from ..protocol import Iterate, Monitor, Setup
 from .recurrence import are_equal
 
-Steps = Iterator[Iterate]
-Safeguard = Callable[[Setup, Steps], Steps]
 _LEAP = 4  # how much further x must move than before, to be suspected of drifting
 _GATHERED = 8  # rounding errors that a residual gathers, in units of eps times its terms
+_AT_NOISE = "the residual is as small as its rounding errors"
 
 
-def guarded(method: Callable[[Setup], Steps], *guards: Safeguard) -> Callable[[Setup], Steps]:
-    """Return a method with safeguards, which ``safeguard=False`` takes off."""
+class LostSteps(Monitor):
+    """Halts when the recurrence has gone below anything that x can show."""
 
-    def steps(setup: Setup) -> Steps:
-        taken = method(setup)
-        for guard in guards if setup.options.safeguard else ():
-            taken = guard(setup, taken)
-        return taken
+    def __init__(self, setup: Setup, first: Iterate) -> None:
+        self._restart, self._eps = setup.options.restart or 0, setup.parts.eps
+        self._x, self._lost = first.x, 0
 
-    return steps
+    def admit(self, iterate: Iterate) -> None:
+        """Steps are not monotone in size, so one that is lost does not end the run."""
+        self._lost = self._lost + 1 if are_equal(iterate.x, self._x) else 0
+        if self._lost > 2 + self._restart:
+            raise at_rest(self._x)
+        self._x = iterate.x
 
-
-def until_spent(setup: Setup, steps: Steps) -> Steps:
-    """Halt when the recurrence has gone below anything that x can show."""
-    restart, idle = setup.options.restart or 0, 0
-    yield (last := next(steps))
-    for iterate in steps:
-        # Steps are not monotone in size, so one that is lost does not end the run.
-        idle = idle + 1 if are_equal(iterate.x, last.x) else 0
-        if idle > 2 + restart:
-            break
-        yield (last := iterate)
-        if iterate.residual < 0.01 * setup.parts.eps and not restart:
-            break
-    raise at_rest(last.x)
+    def watch(self, step: int, iterate: Iterate) -> None:
+        """Only a restart could lift the residual again."""
+        if iterate.residual < 0.01 * self._eps and not self._restart:
+            raise at_rest(iterate.x)
 
 
-def until_adrift(setup: Setup, steps: Steps) -> Steps:
-    """Halt when x has solved a square system and begins to move along its null space.
+class NullSpace(Monitor):
+    """Halts when x has solved a square system and begins to move along its null space.
 
     Rounding leaves a little of the residual outside the range of a singular A. The sign of a method
     that chases it is that x moves much further, for the size of the residual, than it did before.
     A small eigenvalue has that sign too, but its residual stands above the rounding errors.
     """
-    eps, reach = _eps(setup), 0.0
-    adrift = Stuck("the residual is as small as its rounding errors")
-    yield (best := next(steps))
-    try:
-        for iterate in steps:
-            if best.residual <= math.sqrt(eps):
-                step = iterate.x - best.x
-                distance = double_norm(step) / max(best.residual, eps)
-                if distance > _LEAP * (reach := reach or double_norm(best.x)):
-                    if _is_noise(setup, best, step):
-                        raise adrift
-                    reach = distance
-            if iterate.residual < best.residual / 2:
-                best = iterate
-            yield iterate
-    except Unsuitable:  # along the null space p' A p has either sign
-        if best.residual <= math.sqrt(eps) and _is_noise(setup, best, None):
-            raise adrift from None
-        raise
+
+    def __init__(self, setup: Setup, first: Iterate) -> None:
+        self._setup, self._eps, self._best, self._reach = setup, _eps(setup), first, 0.0
+
+    def admit(self, iterate: Iterate) -> None:
+        """Compare a step with the last that halved the residual."""
+        if (best := self._best).residual <= math.sqrt(self._eps):
+            step = iterate.x - best.x
+            distance = double_norm(step) / max(best.residual, self._eps)
+            self._reach = self._reach or double_norm(best.x)
+            if distance > _LEAP * self._reach:
+                if _is_noise(self._setup, best, step):
+                    raise Stuck(_AT_NOISE)
+                self._reach = distance
+        if iterate.residual < best.residual / 2:
+            self._best = iterate
+
+    def explain(self, halt: Halt) -> Halt:
+        """Along the null space ``p' A p`` has either sign."""
+        suspect = isinstance(halt, Unsuitable) and self._best.residual <= math.sqrt(self._eps)
+        return Stuck(_AT_NOISE) if suspect and _is_noise(self._setup, self._best, None) else halt
 
 
-def until_singular(setup: Setup, steps: Steps) -> Steps:
-    """Halt when x doubles, and the residual changes by less than that step's rounding errors.
+class Inconsistency(Monitor):
+    """Halts when x doubles, and the residual changes by less than that step's rounding errors.
 
     A method that minimises the residual does so after it has solved an inconsistent system in the
     least-squares sense.
     """
-    yield (anchor := next(steps))
-    size = double_norm(anchor.x)
-    for iterate in steps:
-        if (grown := double_norm(iterate.x)) > 2 * size:
+
+    def __init__(self, setup: Setup, first: Iterate) -> None:
+        self._setup, self._anchor, self._size = setup, first, double_norm(first.x)
+
+    def admit(self, iterate: Iterate) -> None:
+        """Compare a step with the last that doubled x."""
+        setup, anchor = self._setup, self._anchor
+        if (grown := double_norm(iterate.x)) > 2 * self._size:
             terms = double_norm(_terms(setup, iterate.x - anchor.x)) / setup.data.b_norm
             if terms > 1 and abs(anchor.residual - iterate.residual) <= _eps(setup) * terms:
                 raise Singular("x grows without lowering the residual")
-            anchor, size = iterate, grown
-        yield iterate
+            self._anchor, self._size = iterate, grown
 
 
 def _eps(setup: Setup) -> float:

@@ -11,20 +11,21 @@ from lowprec._backend import Doubles
 from ..._halt import Vanished, at_rest, finite
 from ..._spaces.ranges import with_peak
 from ..._spaces.spectrum import Bidiagonal, Product, power_norm, rough_norm
-from ..protocol import Iterate, Setup
+from ..protocol import Iterate, Setup, Start
 from .recurrence import are_equal, axpy, descent, iterate, moved
 
 _LANCZOS_STEPS = 60
 _WELL_CONDITIONED = 30  # beyond it, so few steps do not find the least singular value
 _WIDEST_INTERVAL = 2500  # on which 100 of Chebyshev's steps still gain a digit and a half
-Coefficients = Iterator[tuple[float, float]]  # the momentum and the length of each step
+Coefficients = Iterator[tuple[float | None, float]]  # any momentum, and the length of each step
 
 
-def richardson(setup: Setup) -> Iterator[Iterate]:
+def richardson(setup: Setup, start: Start) -> Iterator[Iterate]:
     """``x += M r``, which is iterative refinement. Without M, ``x += r / |A|``."""
-    parts, (x, r) = setup.parts, setup.start()
+    parts, x, r = setup.parts, start.x, start.residual
     norm = 1.0 if setup.M is not None else rough_norm(setup.data, 30)
-    yield Iterate(x, 1.0, halt=None if norm else Vanished("A is zero"))
+    if not norm:
+        raise Vanished("A is zero")
     while True:
         # A small residual is magnified, exactly, or it would underflow in a narrower part.
         with parts.residual as ar, ar.label("residual"):
@@ -35,32 +36,32 @@ def richardson(setup: Setup) -> Iterator[Iterate]:
         yield iterate(setup, x, r)
 
 
-def landweber(setup: Setup) -> Iterator[Iterate]:
+def landweber(setup: Setup, start: Start) -> Iterator[Iterate]:
     """``x += (A.T r - lam x) / (|A|**2 + lam)``, projected onto the bounds."""
-    x, r = setup.start()
     forward, backward, lam = _least_squares(setup)
     norm = 1.02 * power_norm(forward, backward, setup.data.n) or 1.0
-    yield Iterate(x, 1.0, setup.options.fixed_lam)
-    while True:
-        z = setup.system.direction(_gradient(setup, x, r))
-        x, r = _step(setup, x, 1 / (norm * norm + lam), z)
-        yield iterate(setup, x, r)
+    return _descend(setup, start, itertools.repeat((None, 1 / (norm * norm + lam))))
 
 
-def chebyshev(setup: Setup) -> Iterator[Iterate]:
+def chebyshev(setup: Setup, start: Start) -> Iterator[Iterate]:
     """Chebyshev's semi-iteration for the normal equations, on ``[lam + s_min**2, lam + |A|**2]``.
 
     On a wide interval his polynomials damp nothing for a long time. It then takes the Jacobi
     polynomials of Brakhage's nu-method (1987) with nu = 1, which damp the upper part at once.
     """
-    (x, r), (low, high) = setup.start(), _interval(setup)
-    yield Iterate(x, 1.0, setup.options.fixed_lam)
+    low, high = _interval(setup)
     polynomials = _chebyshev if high <= _WIDEST_INTERVAL * low else _jacobi
-    update, before = None, 0.0
-    for momentum, length in polynomials(low, high):
+    return _descend(setup, start, polynomials(low, high))
+
+
+def _descend(setup: Setup, start: Start, coefficients: Coefficients) -> Iterator[Iterate]:
+    x, r, update, before = start.x, start.residual, None, 0.0
+    for momentum, length in coefficients:
         # The update is held in the units of the gradient, and scaled as it moves x.
-        gradient, carried = _gradient(setup, x, r), momentum * before / length
-        if update is not None:
+        residual = setup.system.left(r)
+        gradient = finite(descent(setup, residual, x, setup.options.fixed_lam), "the gradient")
+        if update is not None and momentum is not None:
+            carried = momentum * before / length
             gradient = axpy(setup.parts.basis, "update", carried, update, gradient)
         update, before = gradient, length
         x, r = _step(setup, x, length, setup.system.direction(update))
@@ -73,10 +74,6 @@ def _step(setup: Setup, x: Doubles, length: float, z: Doubles) -> tuple[Doubles,
         raise at_rest(x)
     with setup.system.ar.label("residual"):
         return new, finite(setup.system.step_residual(new), "the residual")
-
-
-def _gradient(setup: Setup, x: Doubles, r: Doubles) -> Doubles:
-    return finite(descent(setup, setup.system.left(r), x, setup.options.fixed_lam), "the gradient")
 
 
 def _least_squares(setup: Setup) -> tuple[Product, Product, float]:

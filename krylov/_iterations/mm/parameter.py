@@ -1,12 +1,10 @@
 """The `lam` of "mm": each step's small problem, the noise estimate, and the optimal value."""
 
-import collections
 import contextlib
 import dataclasses
 import functools
 import itertools
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from lowprec import Events, get_format
 from lowprec._backend import Doubles, double_norm
@@ -18,7 +16,7 @@ from ..._small.choice import Choice, Solution
 from ..._small.rules import SAFETY, Known
 from ..._small.tikhonov import Projected, least_squares
 from ..._spaces.spectrum import estimate_noise
-from ..protocol import Iterate, Monitor, Report, Setup
+from ..protocol import Iterate, Monitor, Report, Setup, Steps
 from ..true_error import TrueError
 from .majorants import Point
 from .subspace import Subspace
@@ -28,13 +26,13 @@ _DECADES = 20  # that the search for the optimal lam goes down, at most
 
 
 class Parameter(Monitor):
-    """Solves each step's small problem. `lam` is the newest step's.
+    """Solves each step's small problem under `rule`. `lam` is the newest step's.
 
     `fits` tells whether that step's residual had come down to the noise.
     """
 
     def __init__(self, setup: Setup, lam: float | str) -> None:
-        self._setup, self._rule = setup, lam
+        self._setup, self.rule = setup, lam
         self.lam = 0.0 if isinstance(lam, str) else lam
         self.fits = False
         data, level = setup.data, setup.options.noise_level
@@ -54,7 +52,7 @@ class Parameter(Monitor):
         """Choose lam; return the step from `x` in the subspace, and its degrees of freedom."""
         with self._setup.system.ar.label("projected problem"):
             small = Z.majorant.reduce(Z, at)
-        if self._rule == "optimal":
+        if self.rule == "optimal":
             assert self._setup.data.x_true is not None
             error = TrueError(self._setup.data.x_true - x)
             for j in range(len(Z)):
@@ -64,7 +62,7 @@ class Parameter(Monitor):
         solution = self._choice.solve(small)
         step, residual = _step(Z, small, solution)
         target = 1.001 * (self._choice.known.noise or 0.0)
-        if self._rule == "auto" and solution and residual > target:
+        if self.rule == "auto" and solution and residual > target:
             # It has stayed on a plateau, as W L x would grow. A pixel that leaves zero does that
             # too, so go on if the residual falls by a larger factor than x itself grows.
             further = Choice("discrepancy", self._choice.known).solve(small)
@@ -86,7 +84,7 @@ def _step(Z: Subspace, small: Projected, solution: Solution | None) -> tuple[Dou
     return finite(step, "x"), double_norm(small.M @ y - small.c)
 
 
-def best_lam(setup: Setup, steps: Callable[[Setup, float | str], Iterator[Iterate]]) -> float | str:
+def best_lam(setup: Setup, steps: Callable[[Setup, float | str], Steps]) -> float | str:
     """Return the `lam` with the least error after `maxiter` steps, by trial runs in double.
 
     Minimising each step's own error is short-sighted, since lam also shapes the next direction
@@ -100,10 +98,12 @@ def best_lam(setup: Setup, steps: Callable[[Setup, float | str], Iterator[Iterat
         )
 
     def error(lam: float | str) -> float:
-        last: collections.deque[Iterate] = collections.deque(maxlen=1)
+        start = (trial := in_double()).start()
+        x = start.x
         with contextlib.suppress(Halt):
-            last.extend(itertools.islice(steps(in_double(), lam), setup.options.maxiter + 1))
-        return data.error(last[0].x) if last else math.inf
+            for iterate in itertools.islice(steps(trial, lam)(start), setup.options.maxiter):
+                x = iterate.x
+        return data.error(x)
 
     assert data.x_true is not None
     exact = in_double()

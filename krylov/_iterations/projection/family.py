@@ -18,7 +18,8 @@ from ..monitors.checkpoints import Checkpoints
 from ..monitors.smoothness import Smoothness
 from ..objective import Hybrid, Objective, Reweighted
 from ..protocol import Iterate, Monitor, Setup
-from .steps import project
+from .inspection import Inspection
+from .steps import Projection
 from .suitability import Suitability
 from .variants import Form, Variant
 
@@ -87,10 +88,12 @@ class _Projection(Algorithm):
         held = (cycle + 1) * length + cycle * data.n * self.form.flexible
         return held, steps * reads * length, math.ceil(steps / cycle)
 
-    def monitors(self, setup: Setup, first: Iterate) -> list[Monitor]:
-        is_auto = setup.options.lam == "auto"
-        of_auto = [Checkpoints(setup, first.x), Smoothness(setup)] if is_auto else []
-        return [*of_auto, Suitability(setup, self.form)]
+    def monitors(self, setup: Setup, steps: Projection, first: Iterate) -> Iterator[Monitor]:
+        yield Inspection(steps)
+        if setup.options.lam == "auto":
+            yield Checkpoints(setup, first.x)
+            yield Smoothness(setup)
+        yield Suitability(setup, self.form)
 
     def _check_transform(self, options: Options) -> None:
         on_schur = isinstance(options.regularizer, TV) and not self.two_sided
@@ -136,7 +139,7 @@ def _members(family: str, process: str, for_rectangles: str | None) -> Iterator[
             yield _Projection(
                 name=sketch + prefix + family,
                 form=form,
-                steps=functools.partial(project, form),
+                steps=functools.partial(Projection, form),
                 objective=objective,
                 process=process,
                 takes=_takes(form),

@@ -1,5 +1,7 @@
 """The monitor that looks at a cycle's bases from outside the simulation, in double."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy.linalg.blas import daxpy
 
@@ -9,12 +11,12 @@ from ..._diagnosis import MORE_PRECISION, Diagnosis, Remedy
 from ..._halt import Halt
 from ..._results.factorization import Factorization
 from ..._small.tikhonov import least_squares, stack
+from ..._spaces.process import Process
 from ..protocol import Iterate, Monitor, Report
 from . import causes
 from .certificates import Certificates
 from .cycle import Cycle, as_matrix, leading
-from .small_problem import SmallProblem
-from .variants import Variant
+from .steps import Projection
 
 _LOST = 0.5  # inner products that should be zero
 _UNNORMALISED = 0.25  # of a squared norm that should be one; the error starts to suffer about here
@@ -29,24 +31,27 @@ def _combination(vectors: Vectors, factors: Doubles) -> Doubles:
 
 
 class Inspection(Monitor):
-    """Measurements on the newest cycle. None of them is counted."""
+    """Measurements on the cycle of the newest iterate. None of them is counted."""
 
-    def __init__(
-        self, variant: Variant, origin: Doubles, cycle: Cycle, small: SmallProblem
-    ) -> None:
-        self._variant, self._setup, self._origin = variant, variant.setup, origin
+    def __init__(self, steps: Projection) -> None:
+        self._steps, self._variant, self._origin = steps, steps.variant, steps.origin
+        self._setup = steps.variant.setup
         self._certificates: Certificates | None = None
-        self.follow(cycle, small, 0)
+        self._grams: WeakKeyDictionary[Vectors, list[Doubles]] = WeakKeyDictionary()
 
-    def follow(self, cycle: Cycle, small: SmallProblem, steps: int) -> None:
-        """Turn to a cycle that begins after so many steps."""
-        self._cycle, self._process, self._small, self._before = cycle, cycle.process, small, steps
-        self._grams: dict[Vectors, list[Doubles]] = {}
+    @property
+    def _cycle(self) -> Cycle:
+        return self._steps.answered.cycle
+
+    @property
+    def _process(self) -> Process:
+        return self._cycle.process
 
     def measure(self, iterate: Iterate) -> dict[str, float | bool]:
         """Evaluate the paper's bounds, and ``|I - B.T B|`` for the worse orthonormal basis."""
         self._certificates = self._certificates or Certificates(self._setup, self._origin)
-        condition, certified = self._certificates.measure(self._cycle, self._small, iterate)
+        cycle, small, _ = self._steps.answered
+        condition, certified = self._certificates.measure(cycle, small, iterate)
         found = {"basis_condition": condition, "certified": certified}
         if bases := self._orthonormal_bases():
             # A full basis may hold one vector too many, which is only a remainder.
@@ -65,7 +70,7 @@ class Inspection(Monitor):
 
     def report(self, steps: int, iterate: Iterate) -> Report:
         """Hand over the last cycle's factorization, and what looks wrong with it."""
-        setup, y, choice = self._setup, self._y(steps), self._small.choice
+        setup, y, choice = self._setup, self._y(steps), self._steps.answered.small.choice
         warnings = causes.ignored_regularizer(self._variant)
         warnings += choice.warnings() if choice and steps else []
         if setup.options.lam == "auto":
@@ -101,7 +106,8 @@ class Inspection(Monitor):
         return self._lost_orthogonality(len(self._process.U.vectors))  # perhaps only in the last
 
     def _y(self, steps: int) -> Doubles:
-        return self._cycle.ys[steps - self._before - 1] if steps > self._before else np.empty(0)
+        taken = steps - self._steps.answered.steps_before
+        return self._cycle.ys[taken - 1] if taken > 0 else np.empty(0)
 
     def _gram(self, vectors: Vectors) -> Doubles:
         """Return the upper triangle of ``B.T B``."""

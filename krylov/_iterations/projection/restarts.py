@@ -1,12 +1,9 @@
 """Beginning a cycle: from ``x0``, or at a restart from the last iterate."""
 
-import numpy as np
-
 from lowprec._backend import double_norm, peak
 
-from ..._halt import Stuck
 from ..._spaces.ranges import with_peak
-from ..protocol import Iterate
+from ..protocol import Iterate, Start
 from .cycle import Cycle
 from .small_problem import SmallProblem
 from .variants import Variant
@@ -19,8 +16,6 @@ class Restarts:
 
     Attributes
     ----------
-    origin : ndarray
-        The starting point.
     scale : float
         Makes a small problem's residual relative.
     """
@@ -28,16 +23,14 @@ class Restarts:
     def __init__(self, variant: Variant) -> None:
         self._variant, self._setup, self._form = variant, variant.setup, variant.form
 
-    def first_cycle(self) -> tuple[Cycle, SmallProblem]:
+    def first_cycle(self, start: Start) -> tuple[Cycle, SmallProblem]:
         """Begin from ``b - A x0``."""
         setup, system, data = self._setup, self._setup.system, self._setup.data
-        x0, form = system.origin(), self._form
+        form, self._origin, residual = self._form, start.x, start.residual
         with system.ar.label("first residual"):
-            start, residual = system.attach(x0, system.residual(x0))
             transformed = system.left(residual)
         self._first_peak = peak(transformed) or 1.0
-        self.origin = np.zeros(data.n) if start is None else start
-        cycle = Cycle(self._variant, start, transformed)
+        cycle = Cycle(self._variant, None if start.is_zero else start.x, transformed)
 
         # A quasi-residual lives on the scale of the largest entry, not of the norm.
         self.scale = data.b_peak if form.quasi else data.b_norm
@@ -57,30 +50,27 @@ class Restarts:
         setup, lam = self._setup, self._setup.options.fixed_lam
         if not (lam and self._variant.plain_directions) or self._form.quasi:
             return False
-        objective = setup.options.method.objective(setup, self.origin)
+        objective = setup.options.method.objective(setup, self._origin)
         residual = setup.data.residual(last.x)
         whole, of_misfit = (double_norm(objective.gradient(last.x, residual, p)) for p in (lam, 0))
         return whole < _PARALLEL * of_misfit
 
-    def next_cycle(self, ended: Cycle, last: Iterate) -> tuple[Cycle, SmallProblem]:
+    def next_cycle(self, start: Start, last: Iterate) -> tuple[Cycle, SmallProblem]:
         """Begin from ``b - A x``."""
         setup, system, x = self._setup, self._setup.system, last.x
-        if np.array_equal(x, self.origin if ended.start is None else ended.start):
-            raise Stuck("a whole cycle no longer changes x")
         with system.ar.label("residual at a restart"):
-            start, residual = system.attach(x, system.residual(x))
             # A small residual is magnified, exactly, or it would underflow in a narrower part.
             with setup.parts.residual as ar:
-                residual, magnified = with_peak(ar, residual, min(setup.data.b_peak, 1.0))
+                residual, magnified = with_peak(ar, start.residual, min(setup.data.b_peak, 1.0))
             residual, again = with_peak(system.ar, system.left(residual), self._first_peak)
-        cycle = Cycle(self._variant, start, residual, magnified * again)
+        cycle = Cycle(self._variant, start.x, residual, magnified * again)
         if cycle.process.halt:
             raise cycle.process.halt
 
         # The penalised part of x becomes the first direction, so that a step can shrink it.
         if self._form.hybrid:
             with setup.parts.x as ar, ar.label("x"):
-                x = ar.subtract(x, self.origin)
+                x = ar.subtract(x, self._origin)
         if not (self._form.penalised and x.any()):
             return cycle, SmallProblem(cycle, self.scale)
         with setup.parts.x as ar, ar.label("direction z"):

@@ -2,69 +2,100 @@
 
 import functools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from lowprec._backend import Doubles
 
 from ..._halt import Exhausted, Vanished, finite
-from ..protocol import Iterate, Setup
+from ..protocol import Iterate, Setup, Start
 from .causes import gradient_left
 from .cycle import Cycle
 from .descent import Descent
 from .gradient import Gradient
-from .inspection import Inspection
 from .restarts import Restarts
+from .small_problem import SmallProblem
 from .variants import Form, Variant
 
 
-def project(form: Form, setup: Setup) -> Iterator[Iterate]:
-    """Yield the starting point, and then ``x = start + Z y`` after each step."""
-    options, variant = setup.options, Variant(form, setup)
-    restarts = Restarts(variant)
-    cycle, small = restarts.first_cycle()
-    origin = restarts.origin
-    last, step = Iterate(functools.partial(finite, origin, "x"), 1.0), 1
-    inspection = Inspection(variant, origin, cycle, small)
-    setup.monitors.append(inspection)
-    descent = Descent(setup) if options.adaptive else None
-    # Scaling also shrinks a direction that passes through M.
-    through_M = setup.data.units.of_A if options.M is not None else 1.0
-    on_gradient = variant.starts_on_gradient
+class Answered(NamedTuple):
+    """The cycle of the newest iterate. After a restart that is the old one, until a step stands."""
 
-    last.halt = cycle.dead_end()
-    yield last
-    while True:
-        if cycle.is_over():
-            cycle, small = restarts.next_cycle(cycle, last)
-            on_gradient = on_gradient or restarts.repeats_x(last)
-        if not cycle.gradient and ((halt := cycle.process.halt) or on_gradient):
-            if halt and not _can_go_on(cycle, origin, last):
-                raise halt
-            assert cycle.Z is not None
-            cycle.gradient = Gradient(cycle.process, cycle.Z, origin if form.hybrid else None)
+    cycle: Cycle
+    small: SmallProblem
+    steps_before: int
 
-        weights, factor = _weights(variant, last, step)
-        try:
-            z = cycle.next_direction(step, last, weights, factor)
-            small.append(*cycle.extend(z), factor * through_M)
-            with setup.system.ar.label("projected problem"):
-                solution = small.solve(weights, factor)
-                with setup.parts.x as ar:
-                    y = finite(ar.round(solution.y), "the solution of the projected problem")
-        except Exhausted as halt:
-            if isinstance(halt, Vanished) or not (options.restart and cycle.ys):
-                raise
-            cycle.ended = True
-            continue
-        if descent:
-            descent.adapt(cycle, small, solution)
-        if not cycle.ys:  # until now the last iterate belonged to the cycle before
-            inspection.follow(cycle, small, step - 1)
-        cycle.finish_step(solution.y)
 
-        x, residual = functools.partial(cycle.form_x, step, y), solution.residual / restarts.scale
-        last = Iterate(x, residual, solution.lam, solution.fitted, cycle.dead_end())
-        yield last
-        step += 1
+class Projection:
+    """The steps of one run. Its monitors may read the attributes.
+
+    Attributes
+    ----------
+    variant : Variant
+    origin : ndarray
+        The starting point.
+    cycle : Cycle
+    small : SmallProblem
+    answered : Answered
+    """
+
+    def __init__(self, form: Form, setup: Setup) -> None:
+        self._setup, self.variant = setup, Variant(form, setup)
+        self._restarts, self._step = Restarts(self.variant), 1
+        self._descent = Descent(setup) if setup.options.adaptive else None
+        self._on_gradient = self.variant.starts_on_gradient
+        self._last: Iterate
+
+    def __call__(self, start: Start) -> Iterator[Iterate]:
+        """Begin a cycle, and return its steps."""
+        if start.cycle:
+            self.cycle, self.small = self._restarts.next_cycle(start, self._last)
+            self._on_gradient = self._on_gradient or self._restarts.repeats_x(self._last)
+        else:
+            self.cycle, self.small = self._restarts.first_cycle(start)
+            self.origin, self.answered = start.x, Answered(self.cycle, self.small, 0)
+            x = functools.partial(finite, start.x, "x")
+            self._last = Iterate(x, 1.0, halt=self.cycle.dead_end())
+        return self._steps(self.cycle, self.small)
+
+    def _steps(self, cycle: Cycle, small: SmallProblem) -> Iterator[Iterate]:
+        """Yield ``x = start + Z y`` after each step."""
+        setup, variant, options = self._setup, self.variant, self._setup.options
+        # Scaling also shrinks a direction that passes through M.
+        through_M = setup.data.units.of_A if options.M is not None else 1.0
+        if self._last.halt:
+            raise self._last.halt
+        while not cycle.is_over():
+            last, step = self._last, self._step
+            if not cycle.gradient and ((halt := cycle.process.halt) or self._on_gradient):
+                if halt and not _can_go_on(cycle, self.origin, last):
+                    raise halt
+                assert cycle.Z is not None
+                penalised_from = self.origin if variant.form.hybrid else None
+                cycle.gradient = Gradient(cycle.process, cycle.Z, penalised_from)
+
+            weights, factor = _weights(variant, last, step)
+            try:
+                z = cycle.next_direction(step, last, weights, factor)
+                small.append(*cycle.extend(z), factor * through_M)
+                with setup.system.ar.label("projected problem"):
+                    solution = small.solve(weights, factor)
+                    with setup.parts.x as ar:
+                        y = finite(ar.round(solution.y), "the solution of the projected problem")
+            except Exhausted as halt:
+                if isinstance(halt, Vanished) or not (options.restart and cycle.ys):
+                    raise
+                return
+            if self._descent:
+                self._descent.adapt(cycle, small, solution)
+            if not cycle.ys:
+                self.answered = Answered(cycle, small, step - 1)
+            cycle.finish_step(solution.y)
+
+            x = functools.partial(cycle.form_x, step, y)
+            residual = solution.residual / self._restarts.scale
+            self._last = Iterate(x, residual, solution.lam, solution.fitted, cycle.dead_end())
+            self._step += 1
+            yield self._last
 
 
 def _can_go_on(cycle: Cycle, origin: Doubles, last: Iterate) -> bool:
@@ -84,7 +115,6 @@ def _weights(variant: Variant, last: Iterate, step: int) -> tuple[Doubles | None
         return None, 1.0
     weights = setup.reweighting.weights(last.x)
     if weights is not None and variant.form.hybrid and setup.options.lam == "auto":
-        return weights / weights[
-            weights.argmin()
-        ], 1.0  # or the penalty would depend on the units of x
+        # Otherwise the penalty would depend on the units of x.
+        return weights / weights[weights.argmin()], 1.0
     return setup.reweighting.in_range(weights)

@@ -1,0 +1,1 @@
+"""Methods that are written on `lowprec.Array`, as a user's is."""
