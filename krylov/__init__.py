@@ -6,12 +6,12 @@ from ._halt import Breakdown
 from ._method import Method, Step
 from ._methods import METHODS
 from ._penalties.regularizers import TV, GroupSparsity, Lp, Regularizer
+from ._projected_tikhonov import ProjectedTikhonov
 from ._results.factorization import Factorization
 from ._results.latex import to_latex
 from ._results.loading import load_result
 from ._results.plotting import performance_profile, plot
 from ._results.result import History, Result, State
-from ._small.projected_tikhonov import ProjectedTikhonov
 from ._solve import solve
 from ._spaces.blocks import Basis, Sketch
 from ._sweep import FewestBits, fewest_bits, read_sweep, sweep

@@ -16,6 +16,7 @@ from .._given.parts import Parts
 from .._halt import Halt, finite
 from .._request.options import Bounds, Options
 from .._results.factorization import Factorization
+from .._small.choice import Adviser
 from .._spaces.preconditioners import Preconditioner
 from .._spaces.systems import PreconditionedSystem, System
 from .weights import Reweighting
@@ -213,7 +214,7 @@ class Report(NamedTuple):
     cause: Callable[[Halt | None], list[Diagnosis]] = lambda _: []
 
 
-class Monitor:
+class Monitor(Adviser):
     """Watches a run in double precision, and takes no step of it. Every hook is optional."""
 
     def admit(self, iterate: Iterate) -> None:

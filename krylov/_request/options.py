@@ -168,8 +168,8 @@ class Options:
     regularizer: Regularizer = _option("l1", _unchecked, "l1, tv or none", "NAME", str, "mm")
     lam: float | str | None = _option(
         None,
-        _named(*RULES, otherwise=_SIZE),
-        f"the weight of the penalty: a number, or {', '.join(RULES)} (default auto)",
+        _named("auto", *RULES, otherwise=_SIZE),
+        f"the weight of the penalty: a number, or auto, {', '.join(RULES)} (default auto)",
         "LAM",
         _number_or_name,
         "a method with a penalty, such as one that starts with h- or irw-",

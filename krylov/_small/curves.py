@@ -10,7 +10,6 @@ from lowprec._backend import Doubles, inline, standalone_kernel
 
 _RISE = 1.02  # of GCV above its least value so far, which ends the search
 _SETTLED = 10.0**0.1  # of |x|**2 from place to place: |x| like the parameter to the power -1/4
-_WELL_FITTED, _UNFITTED = 0.02, 0.5  # relative residuals
 
 
 @inline
@@ -82,27 +81,3 @@ def crossing(curves: Doubles, target: float) -> float:
                 return -1.0
             return i - (target * target - curves[0, i]) / (curves[0, i - 1] - curves[0, i])
     return curves.shape[1] - 1.0
-
-
-@standalone_kernel
-def last_plateau(curves: Doubles, place: float, data_size: float, allowed: float) -> float:
-    """Go back from `place` to a plateau of the solution, if leaving it grew x for little gain.
-
-    A plateau is a local minimum of the solution's relative change, as in the quasi-optimality
-    criterion. If x grows by more than the factor `allowed`, the residual must fall nearly as much.
-    It does not when the noise level is too low, or when the subspace lacks part of the solution,
-    and fits the rest of b only with large vectors. A plateau that leaves most of b unfitted is no
-    solution, and "mm", which builds on its last iterate, would never leave it.
-    """
-    residual, size, change = curves[0], curves[2], curves[3]
-    chosen = round(place)
-    for i in range(chosen - 1, 1, -1):
-        here = change[i] / size[i]
-        if here < change[i - 1] / size[i - 1] and here < change[i + 1] / size[i + 1]:
-            growth, before = math.sqrt(size[chosen] / size[i]), math.sqrt(residual[i])
-            # A plateau that already fits b well needs a far better reason to be left.
-            wanted = 20.0 if before < _WELL_FITTED * data_size else min(growth, 2.0) ** 0.75
-            worth = min(wanted * math.sqrt(residual[chosen]), _UNFITTED * data_size)
-            if growth > allowed and before < worth:
-                chosen, place = i, float(i)
-    return place

@@ -31,8 +31,6 @@ class Known:
         Of weighted GCV.
     error : callable or None
         Returns ``R``, ``t`` and a scale, for which the error grows with ``|R y / scale - t|``.
-    may_lack_solution : bool
-        Whether the subspace is a Krylov subspace of A itself, which need not come near x.
     """
 
     data_count: int
@@ -40,7 +38,6 @@ class Known:
     noise: float | None
     weight: float | str | None = None
     error: Callable[[], tuple[Doubles, Doubles, float]] | None = None
-    may_lack_solution: bool = False
     weights_so_far: list[float] = field(default_factory=list)
 
 
@@ -137,28 +134,20 @@ def at_place(problem: Tikhonov | Banded, place: float) -> float:
     return float(problem.grid[0]) * 10.0 ** (-0.2 * place)
 
 
-def safest(problem: Tikhonov | Banded, noise: float | None, known: Known) -> tuple[float, bool]:
-    """Return the parameter of `auto` from the grid, and whether its residual matches the noise."""
-    sampled = problem.curves()
-    if noise is None:
-        start = curves.first_settled(sampled)
-        place = curves.first_gcv_minimum(sampled, float(_rows(problem, known)), start)
-    elif (place := curves.crossing(sampled, noise / problem.scale)) < 0:
-        return TOO_LARGE, True
-    # What a subspace lacks acts as more noise, so there less growth of x passes unquestioned.
-    allowed = 1.08 if known.may_lack_solution else 1.4
-    safe = curves.last_plateau(sampled, place, known.data_size / problem.scale, allowed)
-    return at_place(problem, safe), noise is not None and safe == place
+def first_fit(
+    problem: Tikhonov | Banded, sampled: Doubles, noise: float | None, known: Known
+) -> float:
+    """Return the place where the residual meets the noise, or else GCV's first minimum.
 
-
-def auto(problem: Tikhonov, known: Known) -> float:
-    """Follow the discrepancy principle, or GCV's first minimum, but not past the last plateau."""
-    mu, at_noise = safest(problem, known.noise, known)
-    return discrepancy(problem, known) if at_noise else mu
+    `sampled` is the problem's curves. The place is -1 if even the largest parameter fits that well.
+    """
+    if noise is not None:
+        return curves.crossing(sampled, noise / problem.scale)
+    start = curves.first_settled(sampled)
+    return curves.first_gcv_minimum(sampled, float(_rows(problem, known)), start)
 
 
 RULES: dict[str, Callable[[Tikhonov, Known], float]] = {
-    "auto": auto,
     "discrepancy": discrepancy,
     "gcv": gcv,
     "wgcv": weighted_gcv,

@@ -11,6 +11,7 @@ from ..._request.combinations import settle_lam, settle_sketch
 from ..._request.options import Options
 from ..._spaces.systems import System, with_L
 from ..monitors.drift import Drift
+from ..monitors.plateau import Plateau
 from ..monitors.smoothness import Smoothness
 from ..objective import Reweighted
 from ..protocol import Iterate, Monitor, Setup
@@ -47,6 +48,8 @@ class _Majorisation(Algorithm):
     def monitors(self, setup: Setup, steps: Majorisation, first: Iterate) -> Iterator[Monitor]:
         options, parameter = setup.options, steps.parameter
         yield parameter
+        if isinstance(options.lam, str):
+            yield Plateau()
         if options.bounds and not self.takes_norms:
             yield Cycling()
         if options.lam == "auto":

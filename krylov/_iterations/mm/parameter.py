@@ -46,7 +46,8 @@ class Parameter(Monitor):
             remedy = Remedy("a noise_level, or a number as lam")
             setup.warn(Diagnosis("noise-level-unknown", finding, remedy, level=level))
         noise = None if level is None else SAFETY * level * data.b_norm
-        self._choice = Choice(lam, Known(data.m, data.b_norm, noise, setup.options.gcv_weight))
+        known = Known(data.m, data.b_norm, noise, setup.options.gcv_weight)
+        self._choice = Choice(lam, known, setup.monitors)
 
     def minimise(self, Z: Subspace, at: Point, x: Doubles) -> tuple[Doubles, float]:
         """Choose lam; return the step from `x` in the subspace, and its degrees of freedom."""
@@ -65,7 +66,7 @@ class Parameter(Monitor):
         if self.rule == "auto" and solution and residual > target:
             # It has stayed on a plateau, as W L x would grow. A pixel that leaves zero does that
             # too, so go on if the residual falls by a larger factor than x itself grows.
-            further = Choice("discrepancy", self._choice.known).solve(small)
+            further = Choice("discrepancy", self._choice.known, ()).solve(small)
             longer, lower = _step(Z, small, further)
             if lower * double_norm(x + longer) < residual * double_norm(x + step):
                 solution, step, residual = further, longer, lower

@@ -27,11 +27,10 @@ class Descent:
     def adapt(self, cycle: Cycle, small: SmallProblem, solution: Solution) -> None:
         """If a solution is worse than the last step's, end the cycle or enlarge its sketches."""
         if not cycle.ys:
-            self._sample = RowSample(self._setup, cycle, "test of descent")
+            self._sample = RowSample(cycle, "test of descent")
             return
         assert self._sample is not None
-        penalty = small.sampled_penalty(self._sample)
-        problem = self._sample.reference(Projected(*cycle.process.small()), penalty).problem
+        problem = self._sample.reference(Projected(*cycle.process.small()), small).problem
         now, then = (
             _root(problem, y, solution.lam) for y in (solution.y, np.append(cycle.ys[-1], 0))
         )

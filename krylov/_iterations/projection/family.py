@@ -15,10 +15,12 @@ from ..._request.combinations import drop_unreached_restart, settle_lam, settle_
 from ..._request.options import Options
 from ..._spaces.systems import System, in_standard_form
 from ..monitors.checkpoints import Checkpoints
+from ..monitors.plateau import Plateau
 from ..monitors.smoothness import Smoothness
 from ..objective import Hybrid, Objective, Reweighted
 from ..protocol import Iterate, Monitor, Setup
 from .inspection import Inspection
+from .sampled_residual import SampledResidual
 from .steps import Projection
 from .suitability import Suitability
 from .variants import Form, Variant
@@ -90,7 +92,11 @@ class _Projection(Algorithm):
 
     def monitors(self, setup: Setup, steps: Projection, first: Iterate) -> Iterator[Monitor]:
         yield Inspection(steps)
+        if isinstance(setup.options.lam, str):  # a named rule's choice is compared with a safe one
+            yield Plateau(not (self.two_sided or self.form.flexible or self.quasi))
         if setup.options.lam == "auto":
+            if self.quasi:
+                yield SampledResidual(steps)
             yield Checkpoints(setup, first.x)
             yield Smoothness(setup)
         yield Suitability(setup, self.form)

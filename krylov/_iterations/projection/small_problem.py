@@ -13,7 +13,6 @@ from ..true_error import TrueError
 from .cycle import Cycle
 from .full_problem import FullProblem
 from .penalty import PenaltyColumns, sketched_factor
-from .row_sample import RowSample
 
 _MOST_GROWTH = 16
 
@@ -54,7 +53,6 @@ class SmallProblem:
             assert setup.data.x_true is not None
             origin = 0.0 if cycle.start is None else cycle.start
             self._true_error = TrueError(setup.data.x_true - origin)
-        self._sample = RowSample(setup, cycle) if form.quasi and options.lam == "auto" else None
         self._sizes: list[float] = []  # of each direction's coefficient, for an h- penalty
         self._overstated = 1.0  # the sketched residual over the true one, at the last step
         self.factor = 1.0
@@ -62,8 +60,7 @@ class SmallProblem:
         if form.penalised:
             error = self._true_error.small if self._true_error else None
             known = Known(setup.data.m, setup.data.b_norm, None, options.gcv_weight, error)
-            known.may_lack_solution = not (form.two_sided or form.flexible or form.quasi)
-            self.choice = Choice(options.lam, known)
+            self.choice = Choice(options.lam, known, setup.monitors)
         self._rows = variant.sketch_rows
         self.small: Projected | None = None
         self.sketch_factor: Doubles | None = None
@@ -100,12 +97,6 @@ class SmallProblem:
         refine = self._form.refined and len(self._cycle.process.U.vectors)
         return self._refined(solution) if refine else solution
 
-    def sampled_penalty(self, sample: RowSample) -> tuple[Doubles, Doubles | None] | None:
-        """Return ``R`` and ``d`` as a sample's rows see them, unless the penalty is ``|y|``."""
-        if not self.columns:
-            return None
-        return self._split(sample.factor_of(self.columns.vectors, self.weights))
-
     def grow_sketches(self) -> None:
         """Draw both sketches anew with twice the rows, as long as they stay short."""
         assert self.columns is not None
@@ -128,9 +119,10 @@ class SmallProblem:
                 R = sketched_factor(self._of_penalty, self.weights, "W L Z")
             else:
                 R = self.columns.triangular_factor(self.weights, self._cycle.process.new_basis)
-        return Projected(M, c, *self._split(R))
+        return Projected(M, c, *self.split(R))
 
-    def _split(self, R: Doubles) -> tuple[Doubles, Doubles | None]:
+    def split(self, R: Doubles) -> tuple[Doubles, Doubles | None]:
+        """Return the penalty's ``R`` and ``d``, from a triangular factor of its columns."""
         assert self.columns is not None
         R = R / self.factor
         return (R, self._kept * R[:, 0]) if self._kept else self.columns.split(R)
@@ -147,10 +139,7 @@ class SmallProblem:
         assert choice is not None and self.small is not None
         if options.noise_level is not None:
             choice.known.noise = SAFETY * options.noise_level * self._scale * self._overstated
-        if not self._sample:
-            return choice.solve(self.small)
-        penalty = self.sampled_penalty(self._sample)
-        return choice.follow(self.small, self._sample.reference(self.small, penalty))
+        return choice.solve(self.small)
 
     def _refined(self, sketched: Solution) -> Solution:
         """Go from the sketched minimiser to the true one over the same subspace."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import krylov
-from krylov._small.projected_tikhonov import ProjectedTikhonov
+from krylov import ProjectedTikhonov
 from tests.support import distance
 
 RANDOM = np.random.default_rng(0)

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from lowprec._arguments import as_doubles, integer, number, one_of, positive
 from lowprec._backend import Doubles, double_norm
 
-from .._diagnosis import Diagnosis
-from .._halt import finite
-from .choice import Choice, Solution
-from .rules import SAFETY, Known
-from .tikhonov import Projected, least_squares
+from ._diagnosis import Diagnosis
+from ._halt import finite
+from ._iterations.monitors.plateau import Plateau
+from ._small.choice import Choice, Solution
+from ._small.rules import SAFETY, Known
+from ._small.tikhonov import Projected, least_squares
 
 
 class ProjectedTikhonov:
@@ -66,7 +67,7 @@ class ProjectedTikhonov:
             raise ValueError("gcv_weight='dimension' needs data_count, the length of b")
         count = sys.maxsize if data_count is None else integer(data_count, "data_count", 1)
         self._level = None if noise_level is None else number(noise_level, "noise_level", 0)
-        self._choice = Choice(lam, Known(count, 0.0, None, weight))
+        self._choice = Choice(lam, Known(count, 0.0, None, weight), [Plateau()])
 
     def solve(
         self, H: ArrayLike, c: ArrayLike, R: ArrayLike | None = None, d: ArrayLike | None = None
