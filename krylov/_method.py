@@ -42,7 +42,9 @@ class Method:
         ``function(A, b, ...)`` starts from zero, and yields x or a `Step` after each step. `A` is
         a `lowprec.Operator` and `b` a `lowprec.Array`, so that every operation is rounded. It may
         end by returning, or by raising `Breakdown`. `solve` fills the parameters named ``M``,
-        ``parts``, ``lam``, ``noise_level``, ``regularizer`` and ``seed``, if it has them.
+        ``parts``, ``lam``, ``noise_level``, ``regularizer`` and ``seed``, if it has them. A
+        function with a parameter ``start`` that has no default begins at that point, and not at
+        zero: `b` is then the residual of ``start``.
     name : str, optional
         For results and tables. The default is the function's name.
     version : int or str, optional
@@ -91,7 +93,17 @@ class Method:
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of its own parameters, which a sweep can vary as "method.NAME"."""
-        return tuple(name for name in keywords(self.function) if name not in FILLED)
+        taken = filled(self.function)
+        return tuple(name for name in keywords(self.function) if name not in taken)
+
+
+def filled(function: Function) -> set[str]:
+    """Return the parameters that `solve` fills. A ``start`` with a default is not one."""
+    return {
+        name
+        for name, parameter in keywords(function).items()
+        if name in FILLED or (name == "start" and parameter.default is parameter.empty)
+    }
 
 
 def keywords(function: Function) -> dict[str, inspect.Parameter]:

@@ -10,11 +10,12 @@ from lowprec._backend import Doubles
 from ..._diagnosis import Diagnosis, Remedy, diagnosis
 from ..._given.data import Data
 from ..._halt import Halt, NotFinite, Underflow
-from ..._method import FILLED, Function, Method, keywords
+from ..._method import FILLED, Function, Method, filled, keywords
 from ..._penalties.regularizers import Lp, Unweighted
 from ..._request.algorithm import Algorithm
 from ..._request.options import Options
 from ..objective import Hybrid, Objective
+from ..protocol import Setup
 from .steps import OnArrays
 
 
@@ -31,7 +32,7 @@ class Own(Algorithm):
         if "regularizer" not in self.takes and not (default or isinstance(given, Unweighted)):
             raise ValueError(self.refusal("regularizer", "mm"))
         for name, parameter in keywords(self.function).items():
-            if name not in FILLED and parameter.default is parameter.empty:
+            if name not in filled(self.function) and parameter.default is parameter.empty:
                 raise TypeError(
                     f"the parameter {name} of {self.name!r} has no value; give it a default, or"
                     f" use functools.partial({self.name}, {name}=...)"
@@ -77,6 +78,10 @@ class _Assumed(Hybrid):
 
     known = False
 
+    def __init__(self, setup: Setup, start: Doubles) -> None:
+        sees_x = "start" in setup.options.method.takes  # and not only the correction to it
+        super().__init__(setup, 0 * start if sees_x else start)
+
     def penalty(self, x: Doubles) -> float:
         is_guessed = "regularizer" not in self._setup.options.method.takes
         return super().penalty(x) if is_guessed else math.nan
@@ -84,7 +89,7 @@ class _Assumed(Hybrid):
 
 def own(method: Method) -> Own:
     """Declare a user's method."""
-    takes = {"restart", *(name for name in keywords(method.function) if name in FILLED)}
+    takes = {"restart", *filled(method.function)}
     return Own(
         name=method.name,
         process="your own",

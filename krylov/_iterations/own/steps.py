@@ -14,7 +14,7 @@ from lowprec._backend import Doubles, double_norm, peak, standalone_kernel, valu
 
 from ..._diagnosis import Diagnosis, Remedy
 from ..._halt import Exhausted, NotFinite, Returned, Underflow, Vanished, finite
-from ..._method import Function, Step
+from ..._method import Function, Step, filled
 from ..._spaces.ranges import with_peak
 from ..protocol import Iterate, Setup, Start
 from ..true_residual import TrueResidual
@@ -27,18 +27,23 @@ class OnArrays:
     def __init__(self, function: Function, setup: Setup) -> None:
         self._function, self._setup, self._true_residual = function, setup, TrueResidual(setup)
         self._A, self._arguments = system_matrix(setup), filled_arguments(function, setup)
-        self._first_peak, self._lam = 0.0, 0.0
+        self._first_peak, self._lam, self._takes_start = 0.0, 0.0, "start" in filled(function)
+        if self._takes_start and "parts" not in self._arguments:
+            _require_one_arithmetic(setup)
 
     def __call__(self, start: Start) -> Iterator[Iterate]:
         """Yield a cycle's steps."""
         setup, options, arguments = self._setup, self._setup.options, self._arguments
-        if self._lam:
+        if self._takes_start:
+            arguments["start"] = Array(setup.parts.x.ar, start.x.copy())
+        elif self._lam:
             setup.warn(_PENALISES_CORRECTIONS)
         b, magnified, size = self._right_side(start)
         if "noise_level" in arguments and options.noise_level is not None:
-            arguments["noise_level"] = options.noise_level / size
-        relative = size / (double_norm(b) or 1.0)
-        cycle = _Cycle(setup, start.x, magnified, relative, self._true_residual)
+            arguments["noise_level"] = options.noise_level / size if size else math.inf
+        relative = size / norm if (norm := double_norm(b)) else 1 / setup.data.b_norm
+        offset = start.x if start.x.any() and not self._takes_start else None
+        cycle = _Cycle(setup, offset, magnified, relative, self._true_residual)
         generator = self._function(self._A, Array(setup.system.ar, b.copy()), **arguments)
         for iterate in cycle.steps(generator):
             self._lam = iterate.lam
@@ -48,20 +53,31 @@ class OnArrays:
         """Return the function's b, its factor over the residual, and the relative residual."""
         setup, system, options = self._setup, self._setup.system, self._setup.options
         residual, magnified = start.residual, 1.0
-        if not residual.any():
+        # A penalty may still move a start that fits b.
+        if not (residual.any() or (self._takes_start and start.x.any())):
             raise Vanished("the residual is zero")
         # A small residual is magnified, exactly, or it would underflow in a narrower part. The
         # meaning of a given lam may depend on the units.
-        if options.restart and start.x.any() and not isinstance(options.lam, float):
+        magnifies = options.restart and not self._takes_start
+        if magnifies and start.x.any() and not isinstance(options.lam, float):
             with setup.parts.residual as ar, ar.label("residual at a restart"):
                 residual, magnified = with_peak(ar, residual, setup.data.b_peak)
         size = double_norm(residual) / magnified / setup.data.b_norm
         b = finite(system.left(residual), "the residual")
         self._first_peak = self._first_peak or peak(b)
-        if options.restart and system.residual_is_transformed:
+        if magnifies and system.residual_is_transformed:
             b, again = with_peak(system.ar, b, self._first_peak)
             magnified *= again
         return b, magnified, size
+
+
+def _require_one_arithmetic(setup: Setup) -> None:
+    if setup.parts.x.ar is not setup.parts.basis.ar:
+        raise ValueError(
+            f"the method {setup.options.method.name!r} gets start in the part x and b in the part"
+            " basis, whose arithmetics differ; give it the parameter parts, and move a vector"
+            " between them as in parts['x'].array(v)"
+        )
 
 
 _PENALISES_CORRECTIONS = Diagnosis(
@@ -69,22 +85,23 @@ _PENALISES_CORRECTIONS = Diagnosis(
     "After a restart the method sees only a residual, so lam penalises each cycle's correction and"
     " not x",
     Remedy(restart=None),
+    Remedy("a parameter `start` in the method, which then receives x"),
 )
 
 
 class _Cycle:
-    """One call of the function. Its iterates are corrections to `start`, times `magnified`."""
+    """One call of the function. Its iterates are corrections to any `start`, times `magnified`."""
 
     def __init__(
         self,
         setup: Setup,
-        start: Doubles,
+        start: Doubles | None,
         magnified: float,
         relative: float,
         true_residual: TrueResidual,
     ) -> None:
         self._setup, self._name = setup, setup.options.method.name
-        self._start = start if start.any() else None
+        self._start = start
         self._magnified, self._relative = magnified, relative
         self._true_residual = true_residual
 

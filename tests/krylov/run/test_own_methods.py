@@ -37,6 +37,27 @@ def tikhonov(A, b, lam):
         yield krylov.Step(x, np.linalg.norm(r), lam)
 
 
+def ridge(A, b, lam, start, parts):
+    x, r, ar = start, b, parts["basis"]
+    while True:
+        g = A.T @ r - lam * ar.array(x)
+        q = A @ g
+        step = (g @ g) / (q @ q + lam * (g @ g))
+        x, r = x + float(step) * parts["x"].array(g), r - step * q
+        yield krylov.Step(x, np.linalg.norm(r), lam)
+
+
+def textbook_cg(A, b, start):
+    x, r, p, size = start, b, b, b @ b
+    while True:
+        q = A @ p
+        alpha = size / (p @ q)
+        x, r, before = x + alpha * p, r - alpha * q, size
+        yield x
+        size = r @ r
+        p = r + size / before * p
+
+
 def after(steps, then):
     def method(A, b):
         yield from itertools.islice(minimal_residual(A, b), steps)
@@ -133,6 +154,47 @@ def test_a_penalty_on_a_tall_matrix(scale):
     assert causes(krylov.solve(A, b, tikhonov, lam=3e4, restart=2, maxiter=5)) == [
         "restarted-penalty"
     ]
+
+
+@pytest.mark.parametrize("arithmetic", ["fp64", {"default": "fp32", "x": "fp64"}])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"restart": 2}, {"x0": np.ones(50)}, {"x0": X50, "restart": 5, "scale": True}],
+)
+def test_with_a_start_the_penalty_stays_on_x(arithmetic, options):
+    goal = {"lam": 0.5, "normal_rtol": 1e-5, "maxiter": 300}
+    result = krylov.solve(A50, B50, ridge, arithmetic=arithmetic, **goal, **options)
+    assert distance(result.x, np.linalg.solve(A50.T @ A50 + np.eye(50) / 2, A50.T @ B50)) < 1e-4
+    assert (result.status, causes(result)) == ("converged", [])
+
+
+def test_a_penalty_moves_a_start_that_fits_b_exactly():
+    result = krylov.solve(np.eye(2), [1, 2], ridge, lam=1, x0=[1, 2])
+    assert result.status == "converged" and result.x == pytest.approx([0.5, 1])
+    assert result.history.residual[0] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("format", ["fp16", "bfloat16", "posit16"])
+def test_a_textbook_cg_from_a_start_has_the_bits_of_ours(format):
+    A, x0 = A50.T @ A50, np.linspace(-1, 1, 50)
+    mine, ours = (
+        krylov.solve(A, B50, method, arithmetic=format, x0=x0, maxiter=4)
+        for method in (textbook_cg, "cg")
+    )
+    assert ours.iterations == 4 and np.array_equal(mine.x, ours.x)
+
+
+def test_a_start_in_another_arithmetic_needs_parts():
+    with pytest.raises(ValueError, match="give it the parameter parts"):
+        krylov.solve(A50, B50, textbook_cg, arithmetic=REFINED)
+
+
+def test_a_start_with_a_default_is_the_functions_own():
+    def constant(A, b, start=3):
+        yield 0 * b + start
+
+    assert krylov.solve(A50, B50, constant, x0=np.ones(50)).x.tolist() == [4] * 50
+    assert (krylov.Method(constant).parameters, krylov.Method(ridge).parameters) == (("start",), ())
 
 
 def test_a_false_estimate_is_not_believed():
