@@ -5,7 +5,6 @@ simulation counts; and the fused operations of an `Arithmetic` on long vectors.
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, cast
@@ -107,7 +106,7 @@ def values_of(array: Array) -> Doubles:
     return array._values
 
 
-def reductions_of(ar: Arithmetic) -> Counter[int]:
+def reductions_of(ar: Arithmetic) -> dict[int, int]:
     """Return the reductions so far, by the length of their vectors."""
     return ar._machine.reductions
 

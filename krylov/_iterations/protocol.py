@@ -133,6 +133,14 @@ class Setup:
         return PreconditionedSystem(parts, self.data, self.M, left, method.two_sided)
 
 
+class Best(NamedTuple):
+    """The iterate nearest to the true solution."""
+
+    error: float
+    step: int
+    x: Doubles
+
+
 class Iterate:
     """One step's outcome. Forming ``x`` can be a pass over the basis, so it waits until asked for.
 
@@ -145,7 +153,11 @@ class Iterate:
         Degrees of freedom, the sum of the filter factors.
     halt : Halt or None
         Why no further step can be taken, if that is already known.
+    best : Best or None
+        Up to this step, once the run has recorded it.
     """
+
+    best: Best | None = None
 
     def __init__(
         self,

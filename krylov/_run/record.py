@@ -1,27 +1,18 @@
 """What is kept of each step, in the caller's units."""
 
 import math
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
 
-from lowprec._backend import Doubles, double_norm
+from lowprec._backend import double_norm
 
 from .._halt import Halt
-from .._iterations.protocol import Iterate, Setup
+from .._iterations.protocol import Best, Iterate, Setup
 from .._results.result import History, State
 
 _UNMEASURED: dict[str, Any] = {"basis_condition": math.nan, "certified": False}
 _TYPES = {"certified": bool, "products": np.int64, "reductions": np.int64}
-
-
-class Best(NamedTuple):
-    """The iterate nearest to the true solution."""
-
-    error: float
-    step: int
-    x: Doubles
 
 
 class Record:
@@ -35,7 +26,6 @@ class Record:
         self._best: Best | None = None
         self._is_left = setup.M is not None and setup.system.residual_is_transformed
         self._before = setup.work()
-        self._best_by: WeakKeyDictionary[Iterate, Best] = WeakKeyDictionary()  # up to each step
 
     def begin(self, first: Iterate) -> None:
         """Take the starting point."""
@@ -46,12 +36,13 @@ class Record:
     def add(self, iterate: Iterate) -> None:
         """Take a step."""
         step, of_A = len(self.rows) + 1, self._units.of_A
-        row: dict[str, Any] = {"residual": iterate.residual, "lam": iterate.lam / of_A / of_A}
         products, reductions = self._setup.work()
-        row["products"], row["reductions"] = (
-            products - self._before[0],
-            reductions - self._before[1],
-        )
+        row: dict[str, Any] = {
+            "residual": iterate.residual,
+            "lam": iterate.lam / of_A / of_A,
+            "products": products - self._before[0],
+            "reductions": reductions - self._before[1],
+        }
         if self._is_left:
             row["preconditioned_residual"] = iterate.residual
             row["residual"] = self._data.relative_residual(iterate.x)
@@ -59,7 +50,7 @@ class Record:
             row["error"] = error = self._data.error(iterate.x)
             if self._best is None or error < self._best.error:
                 self._best = Best(error, step, iterate.x)
-            self._best_by[iterate] = self._best
+            iterate.best = self._best
         self.rows.append(row | self._measured(iterate) if self._setup.options.diagnostics else row)
         if self._iterates[-1][1].formed:  # it is finite, so nothing before it can be needed
             del self._iterates[:-1]
@@ -92,7 +83,7 @@ class Record:
         """Return the best iterate, in the caller's units."""
         if self._data.x_true is None:
             return None
-        best = self._best_by.get(last) or Best(self._data.error(last.x), 0, last.x)
+        best = last.best or Best(self._data.error(last.x), 0, last.x)
         return best._replace(x=best.x / self._units.of_x)
 
     def history(self) -> History:

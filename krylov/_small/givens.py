@@ -17,22 +17,34 @@ _ILL_CONDITIONED = 1e4
 class Givens:
     """The QR factorization of ``H`` by plane rotations, in double.
 
+    A column is rotated only when a solution is asked for, which under a penalty may be never.
     With `alike` the directions have one size, so a column far smaller than the others is noise.
     """
 
     def __init__(self, beta: float, alike: bool) -> None:
         self._rhs, self._largest = [beta], 0.0
+        self._waiting: list[Doubles] = []
         self._rotations: list[tuple[float, float]] = []
         self._R, self._sizes, self._alike = np.zeros((16, 16), order="F"), np.zeros(16), alike
 
     @property
     def residual(self) -> float:
-        """The minimum."""
+        """The minimum, as of the last `solve`."""
         return abs(self._rhs[-1])
 
     def append(self, column: Doubles) -> None:
-        """Take the next column of ``H``."""
+        """Take the next column of ``H``, which is short once U has stopped growing."""
+        self._waiting.append(column)
+
+    def solve(self) -> Doubles:
+        """Return the minimiser, or halt if the last column only adds rounding error to it."""
+        while self._waiting:
+            self._reduce(self._waiting.pop(0))
+        return self._substitute()
+
+    def _reduce(self, column: Doubles) -> None:
         k, h = len(self._rotations), column.tolist()
+        h += [0.0] * (k + 2 - len(h))
         if k == len(self._R):
             full, self._R = self._R, np.zeros((2 * k, 2 * k), order="F")
             self._R[:k, :k] = full
@@ -45,15 +57,15 @@ class Givens:
         self._rhs[k:] = self._rotate([(cosine, sine)], [self._rhs[k], 0.0])
         self._R[: k + 1, k] = h[:-1]
 
-    def solve(self) -> Doubles:
-        """Return the minimiser, or halt if the last column only adds rounding error to it."""
+    def _substitute(self) -> Doubles:
         k = len(self._rotations)
         sides = np.zeros((k, 2), order="F")
         sides[:, 0], sides[-1, 1] = self._rhs[:k], 1.0
         solutions, singular = dtrtrs(self._R[:, :k], sides)
         # The step is rhs[k - 1] times the second solution, and that factor is uncertain by
         # about eps * condition * residual.
-        condition = peak(solutions[:, 1] * (self._largest if self._alike else self._sizes[:k]))
+        last = solutions[:, 1]
+        condition = peak(last) * self._largest if self._alike else peak(last * self._sizes[:k])
         uncertainty = _NOISE * condition * math.hypot(*self._rhs[-2:])
         if singular or (condition > _ILL_CONDITIONED and abs(self._rhs[-2]) <= uncertainty):
             raise Singular("the projected matrix is singular to double precision")
@@ -80,8 +92,7 @@ class WorkingGivens(Givens):
         super().__init__(beta, alike=False)
         self._ar = ar
 
-    def solve(self) -> Doubles:
-        """Return the minimiser by back substitution."""
+    def _substitute(self) -> Doubles:
         ar, y = self._ar, np.array(self._rhs[:-1])
         if not finite(self._R.diagonal()[: len(y)].copy(), "the projected matrix").all():
             raise Singular("the projected matrix is singular in the working precision")

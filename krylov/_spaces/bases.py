@@ -116,7 +116,7 @@ class Triangular(Basis):
 
     def reduce(self, x: Doubles) -> tuple[Doubles, Doubles]:
         """Clear the pivot rows."""
-        return self.vectors.eliminate(x, self._pivots[: len(self.vectors)])
+        return self.vectors.eliminate(x, self._pivots)
 
     def _measure(self, rest: Doubles) -> float:
         self._candidate = find_pivot(self._ar, rest)

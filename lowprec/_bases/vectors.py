@@ -101,7 +101,7 @@ class Vectors:
         """Subtract from `x`, for each vector in turn, the multiple that clears its pivot row.
 
         Returns the multiples and what is left. They depend on the pivot rows alone, so they are
-        found first, and the long vector is updated in one blocked pass.
+        found first, and the long vector is updated in one blocked pass. Spare `pivots` are ignored.
         """
         rounder, count = self._machine.working, len(self._stored)
         if not count:

@@ -150,15 +150,18 @@ class Events:
     __str__ = summary
 
     def _add(self, place: Place, tally: Counts) -> None:
-        self.overflow += tally[0]
-        self.underflow += tally[1]
-        self.invalid += tally[2]
-        self.divide_by_zero += tally[3]
+        a, b, c, d = tally[:4]
+        self.overflow += a
+        self.underflow += b
+        self.invalid += c
+        self.divide_by_zero += d
         before = self._places.get(place, NO_EVENTS)
-        if len(tally) > 4 or len(before) > 4:
-            before, tally = (*before, 0, 0)[:6], (*tally, 0, 0)[:6]
-            self.saturated_high += tally[4]
-            self.saturated_low += tally[5]
+        if len(tally) == len(before) == 4:
+            self._places[place] = before[0] + a, before[1] + b, before[2] + c, before[3] + d
+            return
+        before, tally = (*before, 0, 0)[:6], (*tally, 0, 0)[:6]
+        self.saturated_high += tally[4]
+        self.saturated_low += tally[5]
         self._places[place] = tuple(map(add, before, tally))
 
     def _grouped(self, key: Callable[[Place], _Key]) -> dict[_Key, Counter[str]]:

@@ -27,6 +27,8 @@ class Accumulator:
     ----------
     rounder : Rounder
         Rounds to the accumulator's format.
+    widens : bool
+        Whether that differs from the working format.
     nested : bool
         Whether values of the working format are safe operands for the rounder's shortcut.
     dtype : type
@@ -45,6 +47,7 @@ class Accumulator:
         self.rounder, self.summation = rounder, summation
         self.eps = 1.0 if rounder.format.tapered else rounder.format.eps  # it grows away from 1
         self.working, self.nested = working, fits(working, rounder.format)
+        self.widens = rounder.format != working
         self.dtype: type[np.floating] = np.float32 if fits(working, FP32) else np.float64
 
     def total(self, operation: str, terms: Doubles, trusted: bool) -> Doubles:

@@ -1,7 +1,7 @@
 """The rounders of one arithmetic, and its sums, on vectors that are already checked."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -36,7 +36,7 @@ class Machine:
         Forms every sum of products. `narrow` brings its results to the working format.
     updates : Recursive
         Does one axpy after another, in the working format whatever the accumulator.
-    reductions : Counter
+    reductions : dict
         By the length of their vectors, what would be one all-reduce each on a cluster.
     nested : bool
         Whether values of the working format are safe operands for the accumulator's shortcut.
@@ -71,7 +71,7 @@ class Machine:
         self.updates = Recursive(self.working, format)
         self.recursive = isinstance(self.accumulator, Recursive)
         self.nested = self.accumulator.nested
-        self.reductions: Counter[int] = Counter()
+        self.reductions: defaultdict[int, int] = defaultdict(int)
         self.plain_sums = self.wide is self.working and self.recursive
         self.native = self.working.native and self.plain_sums
 
@@ -87,7 +87,7 @@ class Machine:
     @contextmanager
     def one_reduction(self, length: int) -> Iterator[None]:
         """Count a ``with`` block as one reduction, whatever it does."""
-        outer, self.reductions = self.reductions, Counter()
+        outer, self.reductions = self.reductions, defaultdict(int)
         outer[length] += 1
         try:
             yield

@@ -36,16 +36,18 @@ class Recursive(Accumulator):
     ) -> Doubles:
         """From `first` in the working format this is a chain of axpys, with trusted factors."""
         rounder = self.rounder
-        if first is not None and rounder.format != self.working:
+        if first is not None and self.widens:
             return self.combine(operation, *preceded(first, table, factors), length, trusted)
-        start = NO_START if first is None else first
-        if trusted and rounder.prefers_lanes(length * len(factors), len(factors), draws=True):
+        start, terms = NO_START if first is None else first, len(factors)
+        if trusted and rounder.prefers_lanes(length * terms, terms, True):
             rows = self.in_lanes(operation, table, factors[None], length, start)
             if rows is not None:
                 return rows[0]
         trusted = first is not None or self._trusts(trusted, factors)
-        args, work = (table, factors, start, np.empty(length)), length * len(factors)
-        return rounder.run(operation, columns.combine, length, work, *args, trusted=trusted)
+        out, work = np.empty(length), length * terms
+        return rounder.run(
+            operation, columns.combine, length, work, table, factors, start, out, trusted=trusted
+        )
 
     def arrange(self, rows: Rows, width: int, rounded: bool) -> Rows | Interleaved:
         if self.rounder.native:

@@ -12,9 +12,9 @@ _PIECE = 2**18  # entries that are gathered at a time
 
 def table_of(array: Stored, offsets: Indices) -> Table:
     """Describe vectors that start at the given element offsets of one contiguous array."""
-    addresses = array.ctypes.data + np.asarray(offsets, np.int64) * array.itemsize
-    # The sample is a view of the array, so the table itself keeps the memory alive.
-    return Table(addresses, np.ones(len(addresses)), array.reshape(-1), 0)
+    sample = array.reshape(-1)  # a view, so the table itself keeps the memory alive
+    addresses = address(sample) + np.asarray(offsets, np.int64) * array.itemsize
+    return Table(addresses, np.ones(len(addresses)), sample, 0)
 
 
 def preceded(first: Doubles, table: Table, factors: Doubles) -> tuple[Table, Doubles]:

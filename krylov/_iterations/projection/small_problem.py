@@ -73,9 +73,7 @@ class SmallProblem:
         if self.columns:
             self.columns.append(z)
         self._sizes.append(1 / factor)
-        with self._ar.label("projected problem"):
-            missing = len(self._sizes) + 1 - len(column)  # once U has stopped growing
-            self._givens.append(np.pad(column, (0, missing)) if missing else column)
+        self._givens.append(column)
 
     def solve(self, weights: Doubles | None, factor: float) -> Solution:
         """Solve, for the step's weights as scaled by `factor`. Only "irw-" penalises by them."""
