@@ -224,6 +224,16 @@ def test_clipped_steps_that_go_round_in_circles_are_reported():
     assert warned
 
 
+def test_given_the_true_noise_level_a_plateau_does_not_hold_the_default_rule_back():
+    p = krylov.problems.ct(48)
+    options = {"regularizer": krylov.TV((48, 48)), "bounds": (0, None)}
+    auto, plain = (
+        krylov.solve(p.A, p.b, "mm", lam=lam, noise_level=p.noise_level, **options).x
+        for lam in ("auto", "discrepancy")
+    )
+    assert distance(auto, p.x_true) < 1.3 * distance(plain, p.x_true)
+
+
 @pytest.mark.parametrize(("side", "storage"), [(32, "mxfp4_e2m1"), (96, "q52")])
 def test_the_default_rule_leaves_a_plateau_that_fits_little_of_b(side, storage):
     p = krylov.problems.ct(side)
