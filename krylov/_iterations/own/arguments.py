@@ -1,12 +1,14 @@
 """What a function is called with: the matrix, and the parameters that `solve` fills."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from lowprec import Arithmetic, Operator
-from lowprec._backend import Doubles
+from lowprec._backend import Doubles, is_native, uncounted_product
 
+from ..._given.parts import Part
 from ..._method import Function, keywords
 from ..._penalties.regularizers import Unweighted
 from ..protocol import Setup
@@ -28,11 +30,20 @@ def system_matrix(setup: Setup) -> Operator:
     """Return A, with any M on the left."""
     system, data = setup.system, setup.data
     left = system.residual_is_transformed
-    if setup.parts.A.ar is system.ar and not left:
+    part, take, shape = setup.parts.A, setup.parts.basis.take, (data.m, data.n)
+    if left or part.ar is not system.ar:
+        backward = system.backward if left else lambda u: take(system.transposed_product(u))
+        return system.ar.operator(_Products(shape, system.forward, backward))
+    if not part.name or is_native(part.ar):
         return system.A
-    take = setup.parts.basis.take
-    backward = system.backward if left else lambda u: take(system.transposed_product(u))
-    return system.ar.operator(_Products((data.m, data.n), system.forward, backward))
+    forward, backward = (functools.partial(_in_part, part, A) for A in (system.A, system.A.T))
+    return system.ar.operator(_Products(shape, forward, backward))
+
+
+def _in_part(part: Part, A: Operator, x: Doubles) -> Doubles:
+    """Multiply with no further rounding, and put the events down to the part."""
+    with part:
+        return uncounted_product(A, "matvec", x)
 
 
 def _preconditioner(setup: Setup) -> Operator | None:

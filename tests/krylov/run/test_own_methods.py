@@ -119,6 +119,14 @@ def test_each_part_changes_the_result(part):
     assert distance(narrow.x, wide.x) > 1e-9
 
 
+@pytest.mark.parametrize("parts", [{"x": "fp64"}, {"basis": "fp32"}])
+@pytest.mark.parametrize("method", [minimal_residual, functools.partial(tikhonov, lam=0.0)])
+def test_an_overflow_in_a_product_is_put_down_to_the_part_A(method, parts):
+    A, arithmetic = np.full((50, 50), 2e4), {"default": "fp16", **parts}
+    result = krylov.solve(A, np.ones(50), method, arithmetic=arithmetic)
+    assert (result.status, result.events.first_overflow.part) == ("overflow", "A")
+
+
 def test_what_is_filled():
     seen = {}
 
