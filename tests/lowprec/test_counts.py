@@ -1,5 +1,7 @@
 """Reductions and products, counted where they happen."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -27,7 +29,7 @@ N = 12
 def test_reductions_of_a_method_on_arrays(work, expected):
     ar, random = Arithmetic(), np.random.default_rng(0)
     work(ar.array(random.random((N, 3))), ar.array(random.random(N)))
-    assert +reductions_of(ar) == ({N: expected} if expected else {})
+    assert +Counter(reductions_of(ar)) == ({N: expected} if expected else {})
 
 
 def test_a_batch_is_one_reduction_and_a_substitution_none():
@@ -35,11 +37,11 @@ def test_a_batch_is_one_reduction_and_a_substitution_none():
     with one_reduction(ar, N):
         ar.dot(x, x), ar.norm(x)
     linalg.solve_triangular(np.eye(N), x, ar)
-    assert +reductions_of(ar) == {N: 1}
+    assert +Counter(reductions_of(ar)) == {N: 1}
 
 
 def test_an_operator_shares_its_count_with_its_transpose():
     ar = Arithmetic()
     op, x = ar.operator(np.ones((N, 3))), ar.array(np.ones(3))
     op.T @ (op @ x), op @ np.ones((3, 2))
-    assert products_of(op) == 4 and not +reductions_of(ar)
+    assert products_of(op) == 4 and not +Counter(reductions_of(ar))
