@@ -31,15 +31,15 @@ class Start(NamedTuple):
     ----------
     x, residual : ndarray
         In the parts of those names.
-    cycle : int
-        How many cycles came before.
+    is_restart : bool
+        Whether a cycle came before.
     is_zero : bool
         Whether nothing has moved x from zero, so that a correction need not be added to it.
     """
 
     x: Doubles
     residual: Doubles
-    cycle: int
+    is_restart: bool = False
     is_zero: bool = False
 
 
@@ -115,15 +115,15 @@ class Setup:
         given = x if x0 is not None or x.any() else None
         with system.ar.label("first residual"):
             moved, residual = system.attach(given, system.residual(given))
-        return Start(x if moved is None else moved, residual, 0, moved is None)
+        return Start(x if moved is None else moved, residual, is_zero=moved is None)
 
-    def restart(self, x: Doubles, cycle: int) -> Start:
+    def restart(self, x: Doubles) -> Start:
         """Return the start of a later cycle, from the last iterate."""
         system = self.system
         with system.ar.label("residual at a restart"):
             moved, residual = system.attach(x, finite(system.residual(x), "the residual"))
         assert moved is not None
-        return Start(moved, residual, cycle)
+        return Start(moved, residual, is_restart=True)
 
     def _system(self, parts: Parts) -> System:
         options, method = self.options, self.options.method
@@ -227,7 +227,7 @@ class Report(NamedTuple):
 
 
 class Monitor(Adviser):
-    """Watches a run in double precision, and takes no step of it. Every hook is optional."""
+    """Judges a run, and takes no step of it. Every hook is optional."""
 
     def admit(self, iterate: Iterate) -> None:
         """See a step before the run takes it. Raising a `Halt` ends the run without it."""

@@ -18,12 +18,12 @@ def iterates(setup: Setup) -> Iterator[Iterate]:
     last = Iterate(functools.partial(finite, start.x, "x"), 1.0, setup.options.fixed_lam)
     setup.monitors += method.monitors(setup, steps, last)
     yield last
-    for count in itertools.count(1):
+    while True:
         began = start.x
         del start  # its residual may no longer be needed
         for last in itertools.islice(cycle, length):
             yield last
         if not method.may_idle and np.array_equal(last.x, began):
             raise Stuck("a whole cycle no longer changes x")
-        start = setup.restart(last.x, count)
+        start = setup.restart(last.x)
         cycle = steps(start)

@@ -364,7 +364,7 @@ def _briefly(setting: object) -> object:
 
 
 def _spread_to(shape: tuple[int, ...], values: Doubles) -> Doubles:
-    """Broadcast in a tenth of the time of `np.broadcast_to`, whose view would be copied anyway."""
+    """Broadcast straight into a copy, since the kernels cannot take `np.broadcast_to`'s view."""
     if values.shape == shape:
         return values
     out = np.empty(shape)

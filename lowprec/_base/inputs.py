@@ -30,7 +30,7 @@ class Products(Protocol):
 
 def is_plain_vector(x: object) -> TypeGuard[Doubles]:
     """Tell whether `x` is already what `as_vector` returns, so that checks can be skipped."""
-    return type(x) is np.ndarray and x.ndim == 1 and x.dtype is _FLOAT64 and x.flags.carray
+    return type(x) is np.ndarray and x.ndim == 1 and x.dtype == _FLOAT64 and x.flags.carray
 
 
 def as_doubles(x: object, name: str) -> Doubles:

@@ -39,7 +39,7 @@ class Recursive(Accumulator):
         if first is not None and self.widens:
             return self.combine(operation, *preceded(first, table, factors), length, trusted)
         start, terms = NO_START if first is None else first, len(factors)
-        if trusted and rounder.prefers_lanes(length * terms, terms, True):
+        if trusted and rounder.prefers_lanes(length * terms, terms, draws=True):
             rows = self.in_lanes(operation, table, factors[None], length, start)
             if rows is not None:
                 return rows[0]

@@ -37,7 +37,7 @@ class Point:
     def __call__(self, start: Start) -> Iterator[Iterate]:
         """Begin a cycle. A small residual is magnified, exactly, or it would underflow."""
         setup, self.x, residual = self._setup, start.x, start.residual
-        if start.cycle:
+        if start.is_restart:
             self.magnified = max(power_of_two(setup.data.b_norm, double_norm(residual)), 1.0)
         if self.magnified != 1:
             with setup.parts.residual as ar, ar.label("residual at a restart"):

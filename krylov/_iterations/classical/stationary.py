@@ -57,12 +57,12 @@ def chebyshev(setup: Setup, start: Start) -> Iterator[Iterate]:
 def _descend(setup: Setup, start: Start, coefficients: Coefficients) -> Iterator[Iterate]:
     x, r, update, before = start.x, start.residual, None, 0.0
     for momentum, length in coefficients:
-        # The update is held in the units of the gradient, and scaled as it moves x.
         residual = setup.system.left(r)
         gradient = finite(descent(setup, residual, x, setup.options.fixed_lam), "the gradient")
         if update is not None and momentum is not None:
             carried = momentum * before / length
             gradient = axpy(setup.parts.basis, "update", carried, update, gradient)
+        # The update is held in the units of the gradient, and scaled as it moves x.
         update, before = gradient, length
         x, r = _step(setup, x, length, setup.system.direction(update))
         yield iterate(setup, x, r)

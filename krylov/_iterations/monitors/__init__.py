@@ -1,1 +1,1 @@
-"""Monitors for ``lam="auto"``. They see only the iterates, in double, outside the simulation."""
+"""Monitors for ``lam="auto"``. They measure in double, outside the simulation."""

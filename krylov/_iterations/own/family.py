@@ -31,8 +31,9 @@ class Own(Algorithm):
         default = isinstance(given, Lp) and given.p == 1 and given.L is None
         if "regularizer" not in self.takes and not (default or isinstance(given, Unweighted)):
             raise ValueError(self.refusal("regularizer", "mm"))
+        supplied = filled(self.function)
         for name, parameter in keywords(self.function).items():
-            if name not in filled(self.function) and parameter.default is parameter.empty:
+            if name not in supplied and parameter.default is parameter.empty:
                 raise TypeError(
                     f"the parameter {name} of {self.name!r} has no value; give it a default, or"
                     f" use functools.partial({self.name}, {name}=...)"

@@ -14,7 +14,7 @@ from lowprec._backend import Doubles, double_norm, peak, standalone_kernel, valu
 
 from ..._diagnosis import Diagnosis, Remedy
 from ..._halt import Exhausted, NotFinite, Returned, Underflow, Vanished, finite
-from ..._method import Function, Step, filled
+from ..._method import Function, Step
 from ..._spaces.ranges import with_peak
 from ..protocol import Iterate, Setup, Start
 from ..true_residual import TrueResidual
@@ -27,7 +27,8 @@ class OnArrays:
     def __init__(self, function: Function, setup: Setup) -> None:
         self._function, self._setup, self._true_residual = function, setup, TrueResidual(setup)
         self._A, self._arguments = system_matrix(setup), filled_arguments(function, setup)
-        self._first_peak, self._lam, self._takes_start = 0.0, 0.0, "start" in filled(function)
+        self._first_peak, self._lam = 0.0, 0.0
+        self._takes_start = "start" in setup.options.method.takes
         if self._takes_start and "parts" not in self._arguments:
             _require_one_arithmetic(setup)
 

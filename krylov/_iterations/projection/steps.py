@@ -47,7 +47,7 @@ class Projection:
 
     def __call__(self, start: Start) -> Iterator[Iterate]:
         """Begin a cycle, and return its steps."""
-        if start.cycle:
+        if start.is_restart:
             self.cycle, self.small = self._restarts.next_cycle(start, self._last)
             self._on_gradient = self._on_gradient or self._restarts.repeats_x(self._last)
         else:
